@@ -1,0 +1,182 @@
+"""Events to and from reply records."""
+
+import struct
+from collections.abc import Sequence
+from typing import Any
+
+from ledemu.protocol import events as e
+from ledemu.protocol import records, wire
+from ledemu.protocol.description import Description
+from ledemu.protocol.records import pack, unpack
+from ledemu.protocol.wire import ABSENT, NO_INDEX, Tag
+
+NANOCOULOMBS_PER_MAH = 3.6e9
+_CURRENT = wire.packer(wire.Current)
+_CURRENTS_PER_RECORD = (
+    wire.MIN_REPLY_LIMIT - records.REPLY_HEAD.size - records.HEAD.size
+) // _CURRENT.size
+_READING_FIELDS = len(wire.ReadingHead.subcons)
+_CURRENTS, _READING, _SNAPSHOT = int(Tag.CURRENTS), int(Tag.READING), int(Tag.SNAPSHOT)
+_NO_POWER = (0,) * 9
+
+
+class EventCodec:
+    """The emulator rounds every figure to its wire unit, so a round trip changes nothing."""
+
+    def __init__(self, description: Description) -> None:
+        self._description = description
+        self._channels = {name: index for index, name in enumerate(description.channels)}
+        self._lengths = len(description.channels), len(description.nodes), len(description.counting)
+        self._reading = wire.reading_packer(*self._lengths)
+
+    def encode(self, events: Sequence[e.Event]) -> list[bytes]:
+        encoded: list[bytes] = []
+        run: list[bytes] = []
+        current, pack_current, channels = e.Current, _CURRENT.pack, self._channels
+        for event in events:
+            if type(event) is current:
+                run.append(pack_current(event.t_ns, channels[event.channel], round(event.ma * 1e6)))
+                continue
+            if run:
+                encoded += _current_records(run)
+                run = []
+            encoded.append(self._encode_other(event))
+        if run:
+            encoded += _current_records(run)
+        return encoded
+
+    def _encode_other(self, event: e.Event) -> bytes:
+        t_ns, pins = event.t_ns, self._description.pin_indices
+        if isinstance(event, e.Reading):
+            return self._encode_reading(event)
+        match event:
+            case e.State():
+                return pack(Tag.STATE, t_ns, e.STATES.index(event.state))
+            case e.Pin():
+                return pack(Tag.PIN, t_ns, pins[event.pin], event.level)
+            case e.Count():
+                return pack(Tag.COUNT, t_ns, pins[event.pin], event.count)
+            case e.Fault():
+                channel = NO_INDEX if event.channel is None else self._channels[event.channel]
+                return pack(Tag.FAULT, t_ns, e.FAULTS.index(event.fault), event.active, channel)
+            case e.Notice():
+                tag = Tag.VIOLATION if type(event) is e.Violation else Tag.WARNING
+                widths = event.measured_ns, event.min_ns, event.max_ns
+                numbers = [ABSENT if ns is None else ns for ns in widths]
+                texts = event.rule, event.message, event.source or ""
+                return pack(tag, t_ns, pins.get(event.pin, NO_INDEX), *numbers, event.count, *texts)
+            case e.Expectation():
+                figures = [round(x * 1e6) for x in (event.ma, event.expected_ma, event.tolerance)]
+                channel = self._channels[event.channel]
+                return pack(Tag.EXPECTATION, t_ns, channel, *figures, event.ok)
+            case e.Missed():
+                return pack(Tag.MISSED, t_ns, event.count)
+            case e.Played():
+                return pack(Tag.PLAYED, t_ns, event.text)
+        return pack(Tag.RESTART, t_ns)
+
+    def _encode_reading(self, reading: Any) -> bytes:
+        power: tuple[int, ...] = _NO_POWER
+        if reading.gain is not None:
+            power = (
+                1,
+                round(reading.gain * 1e3),
+                round(reading.supply_ma * 1e6),
+                round(reading.efficiency * 1e6),
+                round(reading.junction_c * 1e3),
+                round(reading.charge_mah * NANOCOULOMBS_PER_MAH),
+                round(reading.input_mw * 1e6),
+                round(reading.output_mw * 1e6),
+                round(reading.loss_mw * 1e6),
+            )
+        faults = 0
+        for name in reading.faults:
+            faults |= 1 << e.FAULTS.index(name)
+        body = self._reading.pack(
+            reading.t_ns,
+            e.STATES.index(reading.state),
+            faults,
+            *power,
+            *self._lengths,
+            *[round(value * 1e6) for value in (*reading.ma.values(), *reading.volts.values())],
+            *reading.counts.values(),
+        )
+        return records.record(_READING if type(reading) is e.Reading else _SNAPSHOT, body)
+
+    def decode(self, items: Sequence[tuple[int, bytes]]) -> list[e.Event]:
+        """The events among `items`. Other records, those of later versions too, are skipped."""
+        events: list[e.Event] = []
+        current, channels = e.Current, self._description.channels
+        for tag, body in items:
+            try:
+                if tag == _CURRENTS:
+                    rows = _CURRENT.iter_unpack(body)
+                    events += [current(t_ns, channels[i], na / 1e6) for t_ns, i, na in rows]
+                elif tag == _READING:
+                    events.append(self._decode_reading(e.Reading, body))
+                elif tag == _SNAPSHOT:
+                    events.append(self._decode_reading(e.Snapshot, body))
+                elif tag > _CURRENTS and tag in wire.BODIES:
+                    events.append(self._decode_other(tag, *unpack(tag, body)))
+            except (struct.error, IndexError):
+                raise records.malformed(tag, body) from None
+        return events
+
+    def _decode_other(self, tag: int, t_ns: int, *fields: Any) -> e.Event:
+        pins, channels = self._description.pins, self._description.channels
+        match tag:
+            case Tag.STATE:
+                return e.State(t_ns, e.STATES[fields[0]])
+            case Tag.PIN:
+                return e.Pin(t_ns, pins[fields[0]], fields[1])
+            case Tag.COUNT:
+                return e.Count(t_ns, pins[fields[0]], fields[1])
+            case Tag.FAULT:
+                fault, active, index = fields
+                channel = None if index == NO_INDEX else channels[index]
+                return e.Fault(t_ns, e.FAULTS[fault], bool(active), channel)
+            case Tag.VIOLATION | Tag.WARNING:
+                index, *widths, count, rule, message, source = fields
+                measured, low, high = (None if ns == ABSENT else ns for ns in widths)
+                pin = None if index == NO_INDEX else pins[index]
+                kind = e.Violation if tag == Tag.VIOLATION else e.Caution
+                return kind(t_ns, rule, message, pin, measured, low, high, count, source or None)
+            case Tag.EXPECTATION:
+                index, got, wanted, ppm, ok = fields
+                figures = got / 1e6, wanted / 1e6, ppm / 1e6
+                return e.Expectation(t_ns, channels[index], *figures, bool(ok))
+            case Tag.MISSED:
+                return e.Missed(t_ns, fields[0])
+            case Tag.PLAYED:
+                return e.Played(t_ns, fields[0])
+        return e.Restart(t_ns)
+
+    def _decode_reading(self, kind: type[e.Reading], body: bytes) -> e.Reading:
+        description, fields = self._description, self._reading.unpack(body)
+        t_ns, state, faults, has_power, gain, supply, ppm, junction, charge = fields[:9]
+        values = iter(fields[_READING_FIELDS:])
+        reading = kind(
+            t_ns,
+            e.STATES[state],
+            {name: next(values) / 1e6 for name in description.channels},
+            {name: next(values) / 1e6 for name in description.nodes},
+            [name for bit, name in enumerate(e.FAULTS) if faults >> bit & 1] if faults else [],
+            dict(zip(description.counting, values, strict=False)),
+        )
+        if has_power:
+            reading.gain = gain / 1e3
+            reading.supply_ma = supply / 1e6
+            reading.efficiency = ppm / 1e6
+            reading.junction_c = junction / 1e3
+            reading.charge_mah = charge / NANOCOULOMBS_PER_MAH
+            reading.input_mw = fields[9] / 1e6
+            reading.output_mw = fields[10] / 1e6
+            reading.loss_mw = fields[11] / 1e6
+        return reading
+
+
+def _current_records(run: list[bytes]) -> list[bytes]:
+    size = _CURRENTS_PER_RECORD
+    return [
+        records.record(_CURRENTS, b"".join(run[at : at + size])) for at in range(0, len(run), size)
+    ]
