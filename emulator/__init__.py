@@ -1,0 +1,3 @@
+"""The chips, their boards and the daemon. Internal: programs use `ledemu.clients`."""
+
+__all__: list[str] = []

@@ -1,0 +1,78 @@
+"""A board: a part, its settings, and the wiring between it and the host."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from ledemu.emulator.part import Part
+from ledemu.protocol.description import Description
+
+DIRECT, OPEN_DRAIN, NMOS = THROUGH = ("direct", "open_drain", "nmos")
+GND, VREF = "GND", "VREF"
+
+
+class HostPin(NamedTuple):
+    """A pin that steps can drive. It sets the level of `nets`, directly or through a transistor."""
+
+    name: str
+    start: int
+    nets: tuple[str, ...]
+    through: str = DIRECT
+
+
+class Resistor(NamedTuple):
+    """From one of the chip's analog pins to a net, `GND` or `VREF`."""
+
+    pin: str
+    ohms: float
+    to: str
+
+
+class Switch(NamedTuple):
+    """Grounds a channel's cathode through `ohms` while the net `gate` is high."""
+
+    channel: str
+    gate: str
+    ohms: float
+
+
+@dataclass(frozen=True, eq=False)
+class Board:
+    part: Part
+    settings: Mapping[str, Any]
+    pins: tuple[HostPin, ...]
+    resistors: tuple[Resistor, ...] = ()
+    switches: tuple[Switch, ...] = ()
+    overrides: Mapping[str, str] = field(default_factory=dict)
+    """What `with_settings` changed, as it was typed."""
+    file: str | None = None
+
+    @classmethod
+    def default(cls, part: Part) -> "Board":
+        pins = tuple(HostPin(pin.name, pin.start, (pin.name,)) for pin in part.inputs)
+        return cls(part, part.defaults, pins)
+
+    def with_settings(self, texts: Mapping[str, str]) -> "Board":
+        settings, overrides = dict(self.settings), dict(self.overrides)
+        for name, text in texts.items():
+            key, value = self.part.parse_setting(name, text)
+            settings[key], overrides[key] = value, " ".join(text.split())
+        return replace(self, settings=settings, overrides=overrides)
+
+    @property
+    def files(self) -> list[str]:
+        """The user's files that this board was read from."""
+        return [path for path in (self.file, self.part.file) if path]
+
+    @cached_property
+    def description(self) -> Description:
+        part = self.part
+        return Description(
+            part=part.name,
+            pins=tuple(pin.name for pin in self.pins),
+            counting=part.counting,
+            channels=tuple(part.channels),
+            full_ma=tuple(round(ma * 1e6) / 1e6 for ma in part.channels.values()),
+            nodes=part.power.converter.nodes if part.power else (),
+        )

@@ -1,0 +1,236 @@
+"""The emulator: steps in, events out. Synchronous, deterministic, and free of I/O."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from itertools import chain
+
+from ledemu.emulator.board import Board
+from ledemu.emulator.chip import NEVER
+from ledemu.protocol import events as e
+from ledemu.protocol import steps as s
+from ledemu.protocol.checks import check_steps
+from ledemu.protocol.errors import StepError, UsageError
+from ledemu.protocol.syntax import write_step
+from ledemu.protocol.units import format_ns
+
+MAX_THERMAL_CYCLES = 100_000
+"""In one step."""
+_SLICE_EDGES = 4096
+_SLICE_STEPS = 256
+_STEP_WORK = _SLICE_EDGES // _SLICE_STEPS
+# Cooling through the hysteresis takes a fair part of the thermal time constant, so a slice
+# of this many constants holds a bounded number of trips.
+_SLICE_TAUS = 64
+
+
+class Emulator:
+    """A chip on its board. With `trace`, pin, count and step events join the others.
+
+    `stride_ns` bounds the virtual time in one slice of `play`, for callers that pace it.
+    """
+
+    def __init__(self, board: Board, *, trace: bool = False, stride_ns: int = NEVER) -> None:
+        self.board = board
+        self.description = board.description
+        self.now_ns = 0
+        self._stride_ns = stride_ns
+        self._events: list[e.Event] = []
+        self._trace = trace
+        self._power_on()
+
+    def _power_on(self) -> None:
+        chip = self._chip = self.board.part.build(self.board, self._events)
+        mark = len(self._events)
+        chip.power_on()
+        self._measure_span()
+        self.trace = self._trace
+        if self._trace:
+            self._events[mark:mark] = self.snapshot()
+
+    @property
+    def trace(self) -> bool:
+        return self._trace
+
+    @trace.setter
+    def trace(self, on: bool) -> None:
+        self._trace = self._chip.trace = on
+        self._chip.start_trace()
+
+    def snapshot(self) -> list[e.Event]:
+        """The events with which a trace that starts now begins."""
+        levels = zip(self.description.pins, self._chip.levels(), strict=True)
+        pins = [e.Pin(self.now_ns, name, level) for name, level in levels]
+        return [self._chip.reading(self.now_ns, e.Snapshot), *pins]
+
+    def reading(self) -> e.Reading:
+        """A reading that is not a step: it emits nothing and changes nothing."""
+        return self._chip.reading(self.now_ns, e.Reading)
+
+    def close(self) -> None:
+        pass
+
+    def check(self, steps: Sequence[s.Step]) -> None:
+        check_steps(steps, self.description, self.now_ns, self._check_against_part)
+
+    def _check_against_part(self, step: s.Step) -> None:
+        part = self.board.part
+        if type(step) is s.Set:
+            part.parse_setting(step.name, step.value)
+        elif type(step) is s.Drive and part.logic is None:
+            raise UsageError(f"the {part.label}'s input thresholds are unknown; use high or low.")
+
+    def run(self, steps: Sequence[s.Step]) -> list[e.Event]:
+        """`play` to the end."""
+        return list(chain.from_iterable(self.play(steps)))
+
+    def play(self, steps: Sequence[s.Step]) -> Iterator[list[e.Event]]:
+        self.check(steps)
+        return self._play(steps)
+
+    def take(self) -> list[e.Event]:
+        """The events that no `play` has yielded yet; at first, those of power-on."""
+        events = self._events.copy()
+        self._events.clear()
+        return events
+
+    def _play(self, steps: Sequence[s.Step]) -> Iterator[list[e.Event]]:
+        work = 0
+        for index, step in enumerate(steps):
+            chip, now_ns = self._chip, self.now_ns
+            work += _STEP_WORK
+            if type(step) is s.Edges or type(step) is s.Wait or type(step) is s.Pulse:
+                end_ns = s.time_after(step, now_ns)
+                if type(step) is s.Edges:
+                    work += len(step.pins)
+                elif type(step) is s.Pulse:
+                    work += 2 * step.count
+                if (
+                    work < _SLICE_EDGES
+                    and end_ns - now_ns < self._span_ns
+                    and type(step) is not s.Pulse
+                ):
+                    if type(step) is s.Edges:
+                        chip.feed(step.rows())
+                    self.now_ns = end_ns
+                else:
+                    trips = chip.trips
+                    for _ in self._pass_time(step, end_ns):
+                        yield self.take()
+                        self._refuse_endless_cycling(end_ns, chip.trips - trips, index)
+                if end_ns - now_ns >= self._span_ns // _SLICE_STEPS:
+                    work = _SLICE_EDGES
+            else:
+                self._act(step)
+            if self.now_ns >= self._chip.due_ns:
+                self._chip.advance(self.now_ns)
+            if work >= _SLICE_EDGES:
+                work = 0
+                yield self.take()
+        yield self.take()
+
+    def _refuse_endless_cycling(self, end_ns: int, trips: int, index: int) -> None:
+        cycle_ns = self._chip.cycle_ns
+        if trips > 2 and trips + (end_ns - self.now_ns) // cycle_ns > MAX_THERMAL_CYCLES:
+            raise StepError(
+                f"the chip overheats every {format_ns(cycle_ns)}, and one step may hold "
+                f"{MAX_THERMAL_CYCLES:,} such cycles. It stopped at {format_ns(self.now_ns)}; "
+                "use shorter waits.",
+                index,
+            )
+
+    def _measure_span(self) -> None:
+        """The most virtual time in one slice."""
+        tau_ns: int = self._chip.settings.get("thermal_tau", NEVER)
+        self._span_ns = min(self._stride_ns, _SLICE_TAUS * tau_ns)
+
+    def _pass_time(self, step: s.Edges | s.Wait | s.Pulse, end_ns: int) -> Iterator[None]:
+        """Play a step that takes time, pausing between slices."""
+        if type(step) is s.Edges:
+            yield from self._edges(step)
+        elif type(step) is s.Pulse:
+            for index, edges in enumerate(_pulse_edges(step, self.now_ns)):
+                if index:
+                    yield
+                yield from self._edges(edges)
+        if end_ns > self.now_ns:
+            yield from self._wait(end_ns)
+
+    def _wait(self, end_ns: int) -> Iterator[None]:
+        chip = self._chip
+        while True:
+            stop_ns = self.now_ns + self._span_ns
+            if self._stride_ns == NEVER and chip.due_ns > stop_ns:
+                stop_ns = chip.due_ns
+            self.now_ns = min(stop_ns, end_ns)
+            if self.now_ns >= chip.due_ns:
+                chip.advance(self.now_ns)
+            if self.now_ns == end_ns:
+                return
+            yield
+
+    def _edges(self, edges: s.Edges) -> Iterator[None]:
+        chip, times, start = self._chip, edges.times_ns, 0
+        while start < len(times):
+            limit = min(start + _SLICE_EDGES, len(times))
+            stop = bisect_right(times, self.now_ns + self._span_ns, start, limit)
+            if stop == start:
+                yield from self._wait(times[start])
+                continue
+            chip.feed(edges.cut(start, stop).rows())
+            self.now_ns = times[stop - 1]
+            if self.now_ns >= chip.due_ns:
+                chip.advance(self.now_ns)
+            start = stop
+            if start < len(times):
+                yield
+
+    def _act(self, step: s.Step) -> None:
+        """Play a step that takes no time."""
+        chip, t_ns = self._chip, self.now_ns
+        if type(step) is s.Level:
+            chip.feed(((t_ns, step.pin, step.level),))
+            return
+        if self._trace:
+            self._events.append(e.Played(t_ns, write_step(step, self.description)))
+        match step:
+            case s.Read():
+                chip.reports.flush(t_ns)
+                self._events.append(chip.reading(t_ns, e.Reading))
+            case s.Flush():
+                chip.reports.flush(t_ns)
+            case s.Source():
+                chip.reports.source = step.text or None
+            case s.Pwm() if 0 < step.high_ns < step.period_ns:
+                chip.pwm(t_ns, step)
+            case s.Pwm():
+                chip.edge(t_ns, step.pin, s.HIGH if step.high_ns else s.LOW)
+            case s.Drive():
+                chip.drive(t_ns, step.pin, step.microvolts / 1e6)
+            case s.Inject():
+                chip.inject(t_ns, step.target, step.kind)
+            case s.Set():
+                chip.set(t_ns, *self.board.part.parse_setting(step.name, step.value))
+                self._measure_span()
+            case s.Expect():
+                self._events.append(self._expect(step))
+            case s.Reset():
+                chip.reports.flush(t_ns)
+                self.now_ns = 0
+                self._events.append(e.Restart(0))
+                self._power_on()
+
+    def _expect(self, step: s.Expect) -> e.Expectation:
+        ma = self._chip.ma(step.channel)
+        ok = abs(round(ma * 1e6) - step.nanoamps) * s.PPM <= step.nanoamps * step.tolerance_ppm
+        channel = self.description.channels[step.channel]
+        wanted = step.nanoamps / 1e6, step.tolerance_ppm / 1e6
+        return e.Expectation(self.now_ns, channel, ma, *wanted, ok)
+
+
+def _pulse_edges(pulse: s.Pulse, start_ns: int) -> Iterator[s.Edges]:
+    period_ns, per_slice = pulse.low_ns + pulse.high_ns, _SLICE_EDGES // 2
+    for done in range(0, pulse.count, per_slice):
+        size = min(per_slice, pulse.count - done)
+        falls = (start_ns + n * period_ns for n in range(done, done + size))
+        times = [t_ns for fall_ns in falls for t_ns in (fall_ns, fall_ns + pulse.low_ns)]
+        yield s.Edges(times, bytes([pulse.pin]) * (2 * size), bytes([s.LOW, s.HIGH]) * size)

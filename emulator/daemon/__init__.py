@@ -1,0 +1,3 @@
+"""The asyncio server around one emulator."""
+
+__all__: list[str] = []

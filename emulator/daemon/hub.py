@@ -1,0 +1,70 @@
+"""One emulator, at most one driver, and everyone who listens."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from ledemu.emulator.board import Board
+from ledemu.emulator.chip import NEVER
+from ledemu.emulator.core import Emulator
+from ledemu.emulator.daemon.pacing import STRIDE_NS, Pacer
+from ledemu.protocol.errors import UsageError
+from ledemu.protocol.event_codec import EventCodec
+from ledemu.protocol.events import Event, without_trace
+from ledemu.protocol.steps import Flush, Inject, Set, Step
+
+
+@dataclass(eq=False)
+class Listener:
+    """`put` runs in the daemon's loop; it must not block, nor change the list that it gets."""
+
+    put: Callable[[list[Event]], None]
+    trace: bool = False
+    name: str = ""
+
+
+class Hub:
+    def __init__(self, board: Board, *, realtime: bool = False) -> None:
+        self.emulator = Emulator(board, stride_ns=STRIDE_NS if realtime else NEVER)
+        self.codec = EventCodec(board.description)
+        self.pacer = Pacer() if realtime else None
+        self.driver: Listener | None = None
+        self._listeners: list[Listener] = []
+        self._power_on_events = self.emulator.take()
+        self._untouched = True
+
+    def join(self, listener: Listener, *, drive: bool = False) -> None:
+        """Until the first step is played, each newcomer also gets the events of power-on."""
+        self._listeners.append(listener)
+        if drive:
+            self.driver = listener
+        if listener.trace:
+            self.emulator.trace = True
+            listener.put(self.emulator.snapshot())
+        if self._untouched and self._power_on_events:
+            listener.put(self._power_on_events)
+
+    def leave(self, listener: Listener) -> None:
+        self._listeners.remove(listener)
+        if listener is self.driver:
+            self.driver = None
+            # The next driver's violations must not be folded into this one's.
+            if events := self.emulator.run([Flush()]):
+                self._broadcast(events)
+        self.emulator.trace = any(other.trace for other in self._listeners)
+
+    def publish(self, events: list[Event]) -> None:
+        self._untouched = False
+        if events:
+            self._broadcast(events)
+
+    def _broadcast(self, events: list[Event]) -> None:
+        plain = without_trace(events) if self.emulator.trace else events
+        for listener in self._listeners:
+            listener.put(events if listener.trace else plain)
+
+    def intervene(self, steps: Sequence[Step]) -> None:
+        """Play a few steps from the side. Beside a driver, only the board may be touched."""
+        if self.driver and not all(isinstance(step, Set | Inject) for step in steps):
+            raise UsageError(f"{self.driver.name} is driving the pins and the clock.")
+        for events in self.emulator.play(steps):
+            self.publish(events)

@@ -1,0 +1,96 @@
+"""A part: the data that a chip is built from."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+from ledemu.emulator.power import Power
+from ledemu.emulator.settings import COMMON, Setting
+from ledemu.protocol.errors import unknown
+from ledemu.protocol.events import Event
+from ledemu.protocol.steps import LOW, OPEN
+
+if TYPE_CHECKING:
+    from ledemu.emulator.board import Board
+    from ledemu.emulator.chip import Chip
+
+
+class Input(NamedTuple):
+    name: str
+    doc: str
+    start: int = OPEN
+    """How the host leaves it at power-on."""
+    pull: int = LOW
+    """What the chip takes an open pin for."""
+
+
+class Note(NamedTuple):
+    """How the model reads one matter, and on what authority."""
+
+    matter: str
+    basis: Literal["stated", "derived", "assumed", "datasheet", "driver", "unknown"]
+    text: str
+
+
+class Logic(NamedTuple):
+    """Input voltages. `of_supply`: thresholds are fractions of it; the maximum is above it."""
+
+    low_v: float
+    high_v: float
+    absolute_v: float | None = None
+    of_supply: bool = False
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Part(ABC):
+    name: str
+    title: str
+    inputs: tuple[Input, ...]
+    channels: Mapping[str, float]
+    """Each channel's largest rated current in mA."""
+    own_settings: tuple[Setting, ...]
+    logic: Logic | None
+    power: Power | None
+    limits: Mapping[str, str]
+    """For people: each rule that the part reports, and its limit."""
+    notes: tuple[Note, ...]
+    not_modelled: Mapping[str, str] = field(default_factory=dict)
+    analog_pins: tuple[str, ...] = ()
+    """The pins on which a board may put resistors."""
+    rails: tuple[str, ...] = ()
+    """The chip's outputs to which those resistors may lead."""
+    open_readings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Settings that a correct driver passes under every one of these values."""
+    file: str | None = None
+
+    @property
+    def label(self) -> str:
+        return self.name.upper()
+
+    @property
+    def counting(self) -> tuple[str, ...]:
+        """The inputs that count pulses."""
+        return ()
+
+    @abstractmethod
+    def build(self, board: "Board", events: list[Event]) -> "Chip":
+        """This part on `board` at power-on, reporting into `events`."""
+
+    @cached_property
+    def settings(self) -> dict[str, Setting]:
+        every = (*self.own_settings, *COMMON, *(self.power.settings() if self.power else ()))
+        return {setting.name: setting for setting in every}
+
+    @cached_property
+    def defaults(self) -> dict[str, Any]:
+        return {name: setting.parse(setting.default) for name, setting in self.settings.items()}
+
+    def parse_setting(self, name: str, text: str) -> tuple[str, Any]:
+        key = name.strip().lower().replace("-", "_")
+        if key not in self.settings:
+            error = unknown("setting", name, self.settings)
+            error.args = (f"{error} `ledemu parts {self.name}` lists them.",)
+            raise error
+        return key, self.settings[key].parse(text)

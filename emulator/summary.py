@@ -1,0 +1,24 @@
+"""A part as tables of text, for `ledemu parts` and for its page in the docs."""
+
+from ledemu.emulator.part import Part
+from ledemu.protocol.steps import LEVELS
+
+
+def summarise(part: Part) -> dict[str, list[dict[str, str]]]:
+    return {
+        "inputs": [
+            {"name": pin.name, "starts": LEVELS[pin.start], "meaning": pin.doc}
+            for pin in part.inputs
+        ],
+        "channels": [{"name": name, "rated": f"{ma:g} mA"} for name, ma in part.channels.items()],
+        "settings": [
+            {"name": s.name, "default": s.default, "takes": s.range, "meaning": s.doc}
+            for s in part.settings.values()
+        ],
+        "limits": [{"rule": rule, "when": when} for rule, when in part.limits.items()],
+        "readings": [
+            {"matter": note.matter, "basis": note.basis, "reading": note.text}
+            for note in part.notes
+        ],
+        "not_modelled": [{"what": what, "why": why} for what, why in part.not_modelled.items()],
+    }
