@@ -1,0 +1,5 @@
+import sys
+
+from ledemu.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,28 @@
+"""Follow a served chip's events without driving it, until Ctrl-C."""
+
+import argparse
+import sys
+from contextlib import closing, suppress
+
+from ledemu.cli import options
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_address(parser)
+    options.add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from ledemu.cli.transcript import Transcript
+    from ledemu.clients.remote import RemoteBench
+
+    bench = RemoteBench(args.address, timeout_s=options.timeout_s(args), watch=True)
+    with closing(bench), suppress(KeyboardInterrupt):
+        driver = f"driven by {bench.driver}" if bench.driver else "which nobody is driving"
+        print(
+            f"Watching the {bench.description.part} at {args.address}, {driver}.", file=sys.stderr
+        )
+        out = Transcript(bench, args.json)
+        for events in bench.watch():
+            out.add(events)
+    return 0

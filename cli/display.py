@@ -1,0 +1,96 @@
+"""Events as lines of text: JSON for programs, aligned columns for people."""
+
+import json
+import os
+import sys
+
+from ledemu.protocol import events as e
+from ledemu.protocol.description import Description
+from ledemu.protocol.units import format_ns, format_quantity
+
+RED, GREEN, YELLOW, CYAN, DIM, BOLD = "31", "32", "33", "36", "2", "1"
+_BAR_CELLS = 24
+_EIGHTHS = " ▏▎▍▌▋▊▉"
+_INDENT = " " * 28
+
+
+def wants_colour() -> bool:
+    return (
+        sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+    )
+
+
+def paint(text: str, colour: str) -> str:
+    return f"\x1b[{colour}m{text}\x1b[0m" if text and wants_colour() else text
+
+
+class Display:
+    def __init__(self, description: Description, as_json: bool) -> None:
+        self._as_json = as_json
+        self._colour = wants_colour()
+        self._blocks = self._colour and (sys.stdout.encoding or "").lower() == "utf-8"
+        self._full_ma = dict(zip(description.channels, description.full_ma, strict=True))
+        self._width = max(map(len, description.channels))
+
+    def text(self, events: list[e.Event]) -> str:
+        if self._as_json:
+            return "".join([json.dumps(event.as_dict()) + "\n" for event in events])
+        return "".join([self._line(event) + "\n" for event in events])
+
+    def _paint(self, text: str, colour: str) -> str:
+        return f"\x1b[{colour}m{text}\x1b[0m" if self._colour and text else text
+
+    def _line(self, event: e.Event) -> str:
+        colour, detail = self._describe(event)
+        when = self._paint(f"{format_ns(event.t_ns):>15}", DIM)
+        return f"{when}  {self._paint(f'{event.event:<9}', colour)}  {detail}".rstrip()
+
+    def _describe(self, event: e.Event) -> tuple[str, str]:
+        match event:
+            case e.Current():
+                return DIM, self._led(event.channel, event.ma)
+            case e.State():
+                return CYAN, event.state
+            case e.Fault():
+                what = f"{event.fault} on {event.channel}" if event.channel else event.fault
+                return (YELLOW, what) if event.active else (GREEN, f"{what} cleared")
+            case e.Notice():
+                where = f" ({event.source})" if event.source else ""
+                colour = RED if type(event) is e.Violation else YELLOW
+                return colour, f"{event.message}{where} {self._paint(f'[{event.rule}]', DIM)}"
+            case e.Expectation():
+                return (
+                    (GREEN, f"ok: {event.message}")
+                    if event.ok
+                    else (RED, f"FAILED: {event.message}")
+                )
+            case e.Reading():
+                return BOLD, self._reading(event)
+            case e.Missed():
+                return YELLOW, f"{event.count:,} events; this output fell behind."
+        return CYAN, ""
+
+    def _led(self, channel: str, ma: float) -> str:
+        cells = min(ma / (self._full_ma[channel] or 1), 1) * _BAR_CELLS
+        eighths = max(round(cells * 8), 1) if ma else 0
+        if self._blocks:
+            bar = ("█" * (eighths // 8) + _EIGHTHS[eighths % 8]).rstrip()
+        else:
+            bar = "#" * ((eighths + 7) // 8)
+        return f"{channel:<{self._width}} {ma:8.3f} mA  {self._paint(bar, YELLOW)}".rstrip()
+
+    def _reading(self, reading: e.Reading) -> str:
+        head = [reading.state, *(f"{pin} count {n}" for pin, n in reading.counts.items())]
+        if reading.faults:
+            head.append(self._paint("faults: " + " ".join(reading.faults), YELLOW))
+        lines = [", ".join(head), *(self._led(name, ma) for name, ma in reading.ma.items())]
+        if reading.supply_ma is not None:
+            volts = [f"{node} {volts:.2f} V" for node, volts in reading.volts.items()]
+            gain = [f"gain {reading.gain:.3g}x"] if reading.gain else []
+            figures = [
+                f"supply {format_quantity(reading.supply_ma / 1000, 'A')}",
+                f"efficiency {reading.efficiency:.0%}",
+                f"junction {reading.junction_c:.1f} °C",
+            ]
+            lines.append(", ".join([*volts, *gain, *figures]))
+        return f"\n{_INDENT}".join(lines)
