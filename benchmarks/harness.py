@@ -1,0 +1,86 @@
+"""What the benchmarks share: the workload, the timing, and a row of the table."""
+
+import json
+import random
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+LEDEMU = [sys.executable, "-m", "ledemu.cli"]
+Edge = tuple[int, str, int]
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    ours: str
+    peer: str
+    ratio: float
+    at_least: float | None = None
+    at_most: float | None = None
+
+    def line(self) -> str:
+        target, met = "", None
+        if self.at_least is not None:
+            target, met = f"≥ {self.at_least:g}", self.ratio >= self.at_least
+        elif self.at_most is not None:
+            target, met = f"≤ {self.at_most:g}", self.ratio <= self.at_most
+        verdict = {None: "", True: "yes", False: "**no**"}[met]
+        ratio = f"{self.ratio:.3g}"
+        return f"| {self.work} | {self.ours} | {self.peer} | {ratio} | {target} | {verdict} |"
+
+
+def bursts(edges: int, start_ns: int = 0) -> list[Edge]:
+    """About `edges` edges on ENB: bursts of 1 to 7 pulses, each left to settle and emit events."""
+    chooser = random.Random(1)
+    made: list[Edge] = []
+    t_ns = start_ns
+    while len(made) < edges:
+        for _ in range(chooser.randint(1, 7)):
+            made += [(t_ns, "ENB", 0), (t_ns + 100, "ENB", 1)]
+            t_ns += 200
+        t_ns += 20_000
+    return made
+
+
+def timed(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def medians(trials: Mapping[str, Callable[[], float]], rounds: int = 7) -> dict[str, float]:
+    """Each trial's median result. They take turns, so that all meet the same machine noise."""
+    results: dict[str, list[float]] = {name: [] for name in trials}
+    for _ in range(rounds):
+        for name, trial in trials.items():
+            results[name].append(trial())
+    return {name: statistics.median(values) for name, values in results.items()}
+
+
+def rate(per_second: float) -> str:
+    return f"{float(f'{per_second:.3g}'):,.0f}/s"
+
+
+def micros(seconds: float) -> str:
+    return f"{seconds * 1e6:,.0f} µs"
+
+
+@contextmanager
+def server(*command: object) -> Iterator[dict[str, Any]]:
+    """A process whose first line is JSON; gives that, with its `pid`."""
+    with subprocess.Popen([str(word) for word in command], stdout=subprocess.PIPE) as process:
+        assert process.stdout is not None
+        try:
+            yield {**json.loads(process.stdout.readline()), "pid": process.pid}
+        finally:
+            process.terminate()
+
+
+def daemon(*args: object) -> Any:
+    return server(*LEDEMU, *args, "--json", "--quiet")

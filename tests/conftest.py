@@ -1,0 +1,37 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from support import Daemon
+
+_QUIET = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
+settings.register_profile("quick", max_examples=100, derandomize=True, **_QUIET)
+settings.register_profile("soak", max_examples=5000, **_QUIET)
+settings.load_profile("soak" if os.environ.get("LEDEMU_SOAK") else "quick")
+
+
+@pytest.fixture
+def serve():
+    """Starts `ledemu ARGS --json`, waits until it is ready, and stops it afterwards."""
+    daemons = []
+
+    def start(*args, **options):
+        daemons.append(Daemon(*args, **options))
+        return daemons[-1]
+
+    yield start
+    for daemon in daemons:
+        daemon.stop()
+        assert "Traceback" not in daemon.stderr
+
+
+@pytest.fixture
+def daemon(serve, tmp_path):
+    """A BL241 on both a port and TCP."""
+    return serve("--part", "bl241", "--port", tmp_path / "vtty", "--tcp", "0")
+
+
+@pytest.fixture(params=["port", "tcp"])
+def address(request, daemon):
+    return getattr(daemon, request.param)
