@@ -24,7 +24,8 @@ from ledemu.protocol.steps import LEVELS
 
 VERSION = 1
 MAX_ITEMS = 32
-"""Of pins, of resistors, and of switches."""
+"""Of resistors, and of switches."""
+MAX_PINS = 8
 _KEYS = ("part", "title", "supply", "settings", "leds", "pins", "resistors", "switches")
 _OHMS = quantity("ohms", "", "Ω", 100, 100e6, "")
 _SWITCH_OHMS = quantity("ohms", "", "Ω", 0.01, 1e6, "")
@@ -76,8 +77,8 @@ def _pins(file: Table, board: Board) -> tuple[HostPin, ...]:
     inputs = [pin.name for pin in board.part.inputs]
     pins = {pin.name: pin for pin in board.pins}
     tables = file.table("pins", None)
-    if len(tables.names) > MAX_ITEMS:
-        raise file.error("pins", f"a board has at most {MAX_ITEMS} pins.")
+    if len(tables.names) > MAX_PINS:
+        raise file.error("pins", f"a board describes at most {MAX_PINS} pins.")
     taken: dict[str, str] = {}
     for key in tables.names:
         table = tables.table(key, ("start", "through", "drives"))

@@ -89,7 +89,7 @@ class Chip(ABC):
         """The point for the present demand."""
 
     @abstractmethod
-    def soft_start_ns(self) -> int: ...
+    def soft_start_ns(self, t_ns: int) -> int: ...
 
     def counts(self) -> dict[str, int]:
         return {}
@@ -166,7 +166,7 @@ class Chip(ABC):
                 point.changes.clear()
             cache.clear()
 
-    def update_mode(self, t_ns: int, soft: bool = True) -> None:
+    def update_mode(self, t_ns: int) -> None:
         """Follow a change of `enabled` or of a protection. The caller then refreshes."""
         mode = self._mode
         if not self.enabled:
@@ -177,7 +177,7 @@ class Chip(ABC):
             if self._inspect_due and self.loads.inspect():
                 self.forget_points()
             self._inspect_due = False
-            if soft and (soft_ns := self.soft_start_ns()):
+            if soft_ns := self.soft_start_ns(t_ns):
                 mode, self._started_ns = STARTING, t_ns + soft_ns
             else:
                 mode = ACTIVE
@@ -336,18 +336,33 @@ class Chip(ABC):
         )
         return figures
 
+    def check_absolute(self, t_ns: int, pin: str, volts: float) -> None:
+        logic = self.part.logic
+        if logic and logic.absolute_v is not None:
+            most_v = round(logic.absolute_v + (self.settings["vin"] if logic.of_supply else 0), 9)
+            if not -0.3 <= volts <= most_v:
+                message = (
+                    f"{pin} is at {volts:g} V; the {self.part.label} can be damaged outside "
+                    f"-0.3 to {most_v:g} V."
+                )
+                self._report_level(e.Violation(t_ns, "absolute_maximum", message, pin))
+
     def logic_level(self, t_ns: int, pin: str, volts: float, was_high: bool) -> bool:
         """Whether an input takes `volts` for high. Between thresholds it stays as it was."""
         logic = self.part.logic
         assert logic is not None
-        vin = self.settings["vin"] if logic.of_supply else 0.0
-        low_v, high_v = (round(v * vin, 9) if logic.of_supply else v for v in logic[:2])
-        said = f"{pin} is at {volts:g} V; the {self.part.label}"
-        if logic.absolute_v is not None and not -0.3 <= volts <= round(logic.absolute_v + vin, 9):
-            message = f"{said} can be damaged outside -0.3 to {logic.absolute_v + vin:g} V."
-            self.reports.emit(e.Violation(t_ns, "absolute_maximum", message, pin))
+        self.check_absolute(t_ns, pin, volts)
+        scale = self.settings["vin"] if logic.of_supply else 1
+        low_v, high_v = round(logic.low_v * scale, 9), round(logic.high_v * scale, 9)
         if low_v < volts < high_v:
-            message = f"{said} reads low up to {low_v:g} V and high from {high_v:g} V."
-            self.reports.emit(e.Caution(t_ns, "undefined_level", message, pin))
+            message = (
+                f"{pin} is at {volts:g} V; the {self.part.label} reads low up to {low_v:g} V "
+                f"and high from {high_v:g} V."
+            )
+            self._report_level(e.Caution(t_ns, "undefined_level", message, pin))
             return was_high
         return volts >= high_v
+
+    def _report_level(self, notice: e.Notice) -> None:
+        if self.reports.admit(notice.t_ns, notice.rule, notice.pin):
+            self.reports.emit(notice)

@@ -44,6 +44,10 @@ class Loads:
     def changed(self) -> None:
         self._shorted_at_start = self._shorted_at_start and self._shorted()
 
+    def is_open(self, channel: str) -> bool:
+        index = list(self._part.channels).index(channel)
+        return index in self._open_at_start or self.injected.get(index) == OPEN_FAULT
+
     def led(self, channel: str, set_ma: float, bypass_ohms: float | None = None) -> Led:
         """A channel as the board's settings describe it."""
         power = self._part.power
@@ -58,13 +62,12 @@ class Loads:
         faults: list[Flag] = []
         wired = []
         for index, led in enumerate(leds):
-            kind = OPEN_FAULT if index in self._open_at_start else self.injected.get(index)
             if state != ACTIVE:
                 led = replace(led, set_ma=0.0, bypass_ohms=None)
-            elif led.connected and kind == OPEN_FAULT:
+            elif led.connected and self.is_open(led.name):
                 led = replace(led, connected=False)
                 faults.append(("led_open", led.name))
-            elif led.connected and kind == SHORT_FAULT:
+            elif led.connected and self.injected.get(index) == SHORT_FAULT:
                 led = replace(led, knee_v=0.0, ohms=0.0)
                 faults.append(("led_short", led.name))
             wired.append(led)

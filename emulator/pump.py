@@ -24,7 +24,7 @@ class Pump:
     sink_v: float
     quiescent_ma: Spread
     shutdown_ma: Spread
-    limit_ma: float
+    limit_ma: Spread
     pumped_range_v: tuple[float, float]
     """While pumping, the output is what the LEDs need, kept within this range."""
     passes_up_to_v: float | None = None
@@ -58,7 +58,9 @@ class Pump:
             vout = circuit.limited_v(
                 self._target_v(vin, vin, 1.0), self.sink_v, self.startup_short_ma
             )
-        elif (vout := circuit.limited_v(target_v, self.sink_v, self.limit_ma)) < target_v:
+        elif (
+            vout := circuit.limited_v(target_v, self.sink_v, self.limit_ma.at(settings))
+        ) < target_v:
             faults.append(("overcurrent", None))
             # The sagging output starves the sinks, which asks for the higher gain.
             gain = self.gain if vout < needed_v else gain

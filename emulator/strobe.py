@@ -70,7 +70,7 @@ class StrobeChip(Chip):
                     counter.applied = 0
             self._counters_changed(t_ns)
 
-    def soft_start_ns(self) -> int:
+    def soft_start_ns(self, t_ns: int) -> int:
         return self._part.ready_ns
 
     def counts(self) -> dict[str, int]:
