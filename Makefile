@@ -9,6 +9,7 @@ demo: $(VENV)/.base
 	$(BIN)/ledemu demo
 
 test: $(VENV)/.dev
+	.ci/system-packages
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
 # mypy wants the folders under the name that they install as.
