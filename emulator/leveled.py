@@ -81,7 +81,8 @@ class LevelChip(Chip):
 
     def _set_pin(self, t_ns: int, pin: int, value: Value, on: bool) -> None:
         values = self._values
-        if self._waves and self._waves.pop(pin, None):
+        if pin in self._waves:
+            del self._waves[pin]
             self.forget_points()
         values[pin] = value
         self.demand = tuple(values)
