@@ -2,7 +2,10 @@
 
 import json
 import os
+import shutil
 import sys
+import textwrap
+from collections.abc import Sequence
 
 from ledemu.protocol import events as e
 from ledemu.protocol.description import Description
@@ -22,6 +25,15 @@ def wants_colour() -> bool:
 
 def paint(text: str, colour: str) -> str:
     return f"\x1b[{colour}m{text}\x1b[0m" if text and wants_colour() else text
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
+    """Aligned columns; the last one wraps."""
+    widths = [max(map(len, column)) for column in list(zip(*rows, strict=True))[:-1]]
+    for *cells, last in rows:
+        lead = "  " + "".join(f"{cell:<{n}}  " for cell, n in zip(cells, widths, strict=True))
+        room = max(shutil.get_terminal_size((100, 24)).columns - len(lead), 40)
+        print(lead + ("\n" + " " * len(lead)).join(textwrap.wrap(last, room)))
 
 
 class Display:

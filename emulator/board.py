@@ -46,6 +46,8 @@ class Board:
     switches: tuple[Switch, ...] = ()
     overrides: Mapping[str, str] = field(default_factory=dict)
     """What `with_settings` changed, as it was typed."""
+    fixed: frozenset[str] = frozenset()
+    """The settings that the user gave, in a board file or as overrides."""
     file: str | None = None
 
     @classmethod
@@ -58,7 +60,9 @@ class Board:
         for name, text in texts.items():
             key, value = self.part.parse_setting(name, text)
             settings[key], overrides[key] = value, " ".join(text.split())
-        return replace(self, settings=settings, overrides=overrides)
+        return replace(
+            self, settings=settings, overrides=overrides, fixed=self.fixed.union(overrides)
+        )
 
     @property
     def files(self) -> list[str]:

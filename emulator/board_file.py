@@ -41,8 +41,8 @@ def load_board(path: str | os.PathLike[str], named: Part | None) -> Board:
         if named is not None and named.name != part.name:
             raise file.error("part", f"the board is for a {part.name}, not a {named.name}.")
     part = named or part
-    board = Board.default(part)
-    board = replace(board, settings={**board.settings, **dict(_settings(file, part))})
+    given = dict(_settings(file, part))
+    board = replace(Board.default(part), settings=part.defaults | given, fixed=frozenset(given))
     for key in ("pins", "resistors", "switches"):
         if key in file and not part.analog_pins:
             raise file.error(

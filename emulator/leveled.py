@@ -24,6 +24,8 @@ LEVEL_SETTINGS = (
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LevelPart(Part):
     set_pins: tuple[str, ...]
+    set_v: float
+    """The voltage at which the chip holds a set pin."""
     pwm_limits: PwmLimits
     regulate: Callable[[str, Nets, Settings, Loads], Point]
     """The point for a state and these nets."""

@@ -43,6 +43,7 @@ class LedKind(NamedTuple):
 class Power:
     converter: Converter
     leds: Mapping[str, LedKind]
+    switching_hz: float
     vin: str
     vin_range: tuple[float, float]
     vin_absolute: tuple[float, float]

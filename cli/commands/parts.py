@@ -2,11 +2,9 @@
 
 import argparse
 import json
-import shutil
-import textwrap
-from collections.abc import Sequence
 
 from ledemu.cli import options
+from ledemu.cli.display import BOLD, paint, print_table
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -15,7 +13,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ledemu.cli.display import BOLD, paint
     from ledemu.emulator.parts import load_part, part_names
     from ledemu.emulator.summary import summarise
 
@@ -24,13 +21,13 @@ def run(args: argparse.Namespace) -> int:
         for part in parts:
             print(json.dumps({"part": part.name, "title": part.title, **summarise(part)}))
     elif not args.part:
-        _table([(part.name, part.title) for part in parts])
+        print_table([(part.name, part.title) for part in parts])
     else:
         print(f"{paint(parts[0].label, BOLD)}: {parts[0].title}")
         for section, rows in summarise(parts[0]).items():
             if rows:
                 print("\n" + paint(section.replace("_", " ").capitalize(), BOLD))
-                _table([_columns(section, row) for row in rows])
+                print_table([_columns(section, row) for row in rows])
     return 0
 
 
@@ -38,12 +35,3 @@ def _columns(section: str, row: dict[str, str]) -> list[str]:
     if section == "settings":
         return [row["name"], row["default"], f"{row['meaning']} ({row['takes']})"]
     return list(row.values())
-
-
-def _table(rows: Sequence[Sequence[str]]) -> None:
-    """Aligned columns; the last one wraps."""
-    widths = [max(map(len, column)) for column in list(zip(*rows, strict=True))[:-1]]
-    for *cells, last in rows:
-        lead = "  " + "".join(f"{cell:<{n}}  " for cell, n in zip(cells, widths, strict=True))
-        room = max(shutil.get_terminal_size((100, 24)).columns - len(lead), 40)
-        print(lead + ("\n" + " " * len(lead)).join(textwrap.wrap(last, room)))

@@ -121,6 +121,7 @@ def make_part(
         ),
         set_pins=tuple(groups),
         analog_pins=tuple(groups),
+        set_v=ISET_V,
         regulate=regulate,
         pwm_limits=PwmLimits(5_000_000, 10_000_000, 200_000),  # "PWM Control of Display Intensity".
         logic=Logic(0.4, 1.8, absolute_v=5.0),
@@ -136,6 +137,7 @@ def make_part(
                 sleep_v=4.5,
             ),
             leds=dict.fromkeys(channels, LedKind("3.5V", "20mA", "10")),
+            switching_hz=500e3,
             vin="3.6V",
             vin_range=(2.9, 6.0),
             vin_absolute=(-0.3, 6.0),

@@ -175,6 +175,7 @@ PART = StrobePart(
             **dict.fromkeys(BACKLIGHT, LedKind("3.2V", "20mA", "10")),
             "LEDF": LedKind("3.4V", "200mA", "2"),
         },
+        switching_hz=1e6,
         vin="5V",
         vin_range=(2.7, 5.5),  # "Features".
         vin_absolute=(-0.3, 8.0),  # "Absolute Maximum Ratings".

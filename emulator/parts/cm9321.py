@@ -158,6 +158,7 @@ PART = LevelPart(
     set_pins=("ISET1", "ISET3"),
     analog_pins=("ISET1", "ISET3", "VSET2"),
     rails=("VREF",),
+    set_v=VREF.typ,
     regulate=regulate,
     pwm_limits=PwmLimits(20_000, 1_000_000),  # "PWM Brightness Control".
     logic=Logic(0.2, 1.0, absolute_v=5.0),
@@ -173,6 +174,7 @@ PART = LevelPart(
             interleaved_efficiency=0.852,
         ),
         leds=dict.fromkeys(STRINGS, LedKind("3V", "20mA", "10", series="4")),
+        switching_hz=1e6,
         vin="3.6V",
         vin_range=(2.7, 6.0),
         vin_absolute=(-0.3, 6.0),
