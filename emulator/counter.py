@@ -13,7 +13,7 @@ OUT_OF_SPEC: Final = choice(
     ("count", "drop", "random"),
     "Whether a pulse of illegal width is counted; `random` follows `seed`.",
 )
-# A longer low is not a strobe's; it takes the general path, which looks out for PWM.
+# Lows up to this are never taken for PWM, so the inline path need not look out for it.
 _QUICK_LOW_NS: Final = 1000
 _SLOWEST_PWM_NS: Final = 100_000_000
 
@@ -31,6 +31,8 @@ class CounterSpec:
     channels: tuple[str, ...]
     ma: tuple[float, ...]
     """The current at each count."""
+    rated_ma: float | None = None
+    """More than this on a channel is a warning."""
     following: tuple[int, ...]
     """The count that a counted edge leads to from each count."""
     counts_rising: bool = True
@@ -187,7 +189,8 @@ class Counter:
         period_ns, low_ns = t_ns - self.rose_ns, t_ns - self.since_ns
         if (
             self.rose_ns == self._slow_rose_ns
-            and 0 < period_ns < _SLOWEST_PWM_NS
+            and low_ns > _QUICK_LOW_NS
+            and period_ns < _SLOWEST_PWM_NS
             and period_ns <= 100 * low_ns
             and 8 * abs(period_ns - self._period_ns) <= period_ns
         ):
