@@ -1,0 +1,24 @@
+/* The AVR's timer/counters, in place of simavr's. */
+#ifndef LEDEMU_TIMERS_H
+#define LEDEMU_TIMERS_H
+
+#include <avr_timer.h>
+
+typedef struct output {
+    avr_timer_comp_t *unit;
+    uint16_t written; /* The firmware's value; a PWM mode takes it up once a period. */
+    uint16_t compare;
+    uint8_t connected; /* The output overrides its pin's PORT bit. */
+    uint8_t high;
+} output_t;
+
+/* Takes over the standard timers. `changed` is called when an output changes on a timer's clock,
+ * and `rewired` when the firmware may have connected or disconnected one. */
+void timers_install(avr_t *avr, void (*changed)(const output_t *, uint64_t cycle),
+                    void (*rewired)(void));
+void timers_reset(void);
+
+/* The connected output on this bit of this PORT register, or NULL. */
+const output_t *timers_output(avr_io_addr_t port, int bit);
+
+#endif
