@@ -1,0 +1,165 @@
+"""A run as a value change dump that waveform viewers open and `ledemu check` replays.
+
+libsigrok 0.5 stops reading at a vector or a comment among the changes, so the body holds only
+single bits, reals and strings.
+"""
+
+from collections.abc import Iterator, Mapping
+from itertools import count, product
+from urllib.parse import quote_plus
+
+from ledemu.formats.atomic import AtomicFile
+from ledemu.formats.faults import ActiveFaults
+from ledemu.protocol import events as e
+from ledemu.protocol.description import Description
+
+VERSION = 1
+PRODUCER = "ledemu trace"
+PIN_SCOPE = "ledemu.pins"
+STEP_SIGNAL = "ledemu.run.step"
+WARNING_SIGNAL = "ledemu.run.warning"
+LAST_WORDS = "end of trace"
+LEVEL_CHARS = "01z"
+# A reader that skips a string then meets its identifier alone, and must not take it for a value.
+_CODE_CHARS = "acdefgijkmnopqtvyACDEFGIJKMNOPQTVY"
+
+
+def _codes() -> Iterator[str]:
+    for size in count(1):
+        yield from map("".join, product(_CODE_CHARS, repeat=size))
+
+
+def _word(text: str) -> str:
+    """`text` as one word of ASCII that cannot be a keyword."""
+    return quote_plus(text, safe=",:;/=()", errors="replace")
+
+
+def pin_without_level(step_text: str) -> str | None:
+    """The pin that a step gives a wave or a voltage. No pin events tell its level from then on."""
+    name, _, rest = step_text.partition(" ")
+    return rest.partition(" ")[0] if name in ("pwm", "drive") else None
+
+
+class VcdWriter:
+    """A sink. `settings` are those that the run changed from the board's before it began."""
+
+    def __init__(
+        self, file: AtomicFile, description: Description, settings: Mapping[str, str] | None = None
+    ) -> None:
+        self._file = file
+        self._codes = _codes()
+        self._lines = [f"$version {PRODUCER} {VERSION} $end"]
+        self._lines.append(f"$comment part {_word(description.part)} $end")
+        for name, value in (settings or {}).items():
+            self._lines.append(f"$comment set {_word(name)} {_word(value)} $end")
+        self._lines += ["$timescale 1 ns $end", "$scope module ledemu $end"]
+        self._pins = self._scope("pins", {pin: (pin, "wire") for pin in description.pins})
+        self._counts = self._scope(
+            "counts", {pin: (f"{pin}_count", "real") for pin in description.counting}
+        )
+        self._currents = self._scope(
+            "currents", {name: (f"{name}_ma", "real") for name in description.channels}
+        )
+        kinds = {"state": "string", "active": "wire", "faults": "string", "fault": "wire"}
+        kinds |= {"violation": "wire", "violations": "real", "rule": "string"}
+        kinds |= {"warning": "string", "step": "string"}
+        self._run = self._scope("run", {name: (name, kind) for name, kind in kinds.items()})
+        self._lines += ["$upscope $end", "$enddefinitions $end"]
+        self._faults = ActiveFaults()
+        self._violations = 0
+        self._flagged = False
+        self._now_ns = -1
+        # A reset sends the chip's time back to 0, and the dump's time goes on.
+        self._origin_ns = 0
+
+    def _scope(self, scope: str, variables: Mapping[str, tuple[str, str]]) -> dict[str, str]:
+        codes = {key: next(self._codes) for key in variables}
+        if variables:
+            self._lines.append(f"$scope module {scope} $end")
+            for key, (name, kind) in variables.items():
+                bits = 64 if kind == "real" else 1
+                self._lines.append(f"$var {kind} {bits} {codes[key]} {_word(name)} $end")
+            self._lines.append("$upscope $end")
+        return codes
+
+    def write(self, events: list[e.Event]) -> None:
+        lines = self._lines
+        for event in events:
+            if (t_ns := event.t_ns + self._origin_ns) > self._now_ns:
+                self._advance(t_ns)
+            if type(event) is e.Pin:
+                lines.append(LEVEL_CHARS[event.level] + self._pins[event.pin])
+            elif type(event) is e.Count:
+                lines.append(f"r{event.count} {self._counts[event.pin]}")
+            elif type(event) is e.Current:
+                lines.append(f"r{event.ma:.12g} {self._currents[event.channel]}")
+            else:
+                self._note(event)
+        self._drain()
+
+    def _advance(self, t_ns: int) -> None:
+        first = self._now_ns < 0
+        if self._flagged:
+            self._flagged = False
+            self._lines.append(f"#{self._now_ns + 1}")
+            self._bit("violation", False)
+            if t_ns == self._now_ns + 1:
+                self._now_ns = t_ns
+                return
+        self._lines.append(f"#{t_ns}")
+        self._now_ns = t_ns
+        if first:
+            self._bit("violation", False)
+            self._lines.append(f"r0 {self._run['violations']}")
+
+    def _note(self, event: e.Event) -> None:
+        match event:
+            case e.Snapshot():
+                self._lines += [f"r{n} {self._counts[pin]}" for pin, n in event.counts.items()]
+                self._lines += [f"r{ma:.12g} {self._currents[ch]}" for ch, ma in event.ma.items()]
+                self._state(event.state)
+                self._fault(event)
+            case e.State():
+                self._state(event.state)
+            case e.Fault():
+                self._fault(event)
+            case e.Violation():
+                self._violations += event.count
+                self._flagged = True
+                self._bit("violation", True)
+                self._lines.append(f"r{self._violations} {self._run['violations']}")
+                self._text("rule", f"{event.rule}:{event.pin or ''}:{event.message}")
+            case e.Caution():
+                self._text("warning", f"{event.rule}:{event.pin or ''}:{event.message}")
+            case e.Played():
+                self._text("step", event.text)
+                if pin := pin_without_level(event.text):
+                    self._lines.append("x" + self._pins[pin])
+            case e.Restart():
+                self._origin_ns = self._now_ns
+
+    def _state(self, state: str) -> None:
+        self._text("state", state)
+        self._bit("active", state == "active")
+
+    def _fault(self, event: e.Snapshot | e.Fault) -> None:
+        names = self._faults.after(event)
+        self._text("faults", names or "none")
+        self._bit("fault", bool(names))
+
+    def _bit(self, name: str, high: bool) -> None:
+        self._lines.append(f"{high:d}{self._run[name]}")
+
+    def _text(self, name: str, text: str) -> None:
+        self._lines.append(f"s{_word(text)} {self._run[name]}")
+
+    def _drain(self) -> None:
+        if self._lines:
+            self._file.write("\n".join(self._lines) + "\n")
+            self._lines.clear()
+
+    def finish(self) -> None:
+        # Viewers draw a value only up to the last timestamp.
+        self._advance(self._now_ns + 1)
+        self._lines.append(f"$comment {LAST_WORDS} $end")
+        self._drain()
