@@ -1,0 +1,224 @@
+"""The moves of a self-test, as a Hypothesis state machine. Each leans towards a limit."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
+
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
+
+from ledemu.emulator.board import Board
+from ledemu.fuzz.reference import reference_for
+from ledemu.fuzz.reference.counting import Counting
+from ledemu.fuzz.reference.levels import Levels
+from ledemu.fuzz.reference.model import Reference
+from ledemu.fuzz.selftest_judge import Judge, Mismatch
+from ledemu.protocol import steps as s
+from ledemu.protocol.errors import LinkError
+
+_HOUR_NS = 3600 * 10**9
+# A hot chip cycles a few times in each thermal time constant, and each cycle is compared.
+_LONGEST_TAUS = 8
+_NUDGES = st.sampled_from([0, -1, 1])
+_LEVELS = st.sampled_from([s.HIGH, s.LOW, s.HIGH, s.OPEN])
+
+
+def _around(limits: Iterable[int]) -> st.SearchStrategy[int]:
+    return st.sampled_from([ns + nudge for ns in sorted(limits) for nudge in (0, -1, 1)])
+
+
+def machine_for(
+    board: Board,
+    begin: Callable[[], Judge],
+    log: list[s.Step],
+    stop: Callable[[Mismatch | LinkError], NoReturn],
+) -> type[RuleBasedStateMachine]:
+    """`begin` is called for each example; `log` holds the steps of the one under way."""
+    fresh = reference_for(board)
+    counting, levelled = isinstance(fresh, Counting), isinstance(fresh, Levels)
+    limits_ns = fresh.limits_ns()
+    pins = st.sampled_from(range(len(fresh.pins)))
+    gaps = st.one_of(
+        _around(limits_ns),
+        st.sampled_from([100, 0, 1]),
+        _around(limits_ns),
+        st.integers(0, 2 * max(limits_ns)),
+    )
+    periods = gaps.map(lambda ns: max(ns, 10))
+    duties = st.sampled_from([500_000, 200_000, 200_001, 799_999, 800_000, 0, s.PPM])
+    duties |= st.integers(0, s.PPM)
+    trials = {name: texts for name, texts in fresh.trials().items() if name in board.settings}
+    changes = st.sampled_from([s.Set(name, text) for name in trials for text in trials[name]])
+    faults = st.sampled_from(
+        [s.Inject(s.VOUT, kind) for kind in (s.SHORT_FAULT, s.NO_FAULT)]
+    ) | st.builds(s.Inject, st.sampled_from(range(len(fresh.channels))), st.sampled_from([1, 2, 0]))
+    # What is random is held to the invariants only, so most examples do without it.
+    certain = [
+        s.Set(name, text)
+        for name, value, text in (
+            ("mismatch", "typ", "off"),
+            ("mismatch", "max", "off"),
+            ("out_of_spec", "random", "count"),
+        )
+        if board.settings.get(name) == value
+    ]
+
+    @contextmanager
+    def judged() -> Iterator[None]:
+        try:
+            yield
+        except (Mismatch, LinkError) as error:
+            stop(error)
+
+    class Machine(RuleBasedStateMachine):
+        def __init__(self) -> None:
+            super().__init__()
+            log.clear()
+            with judged():
+                self.judge = begin()
+
+        @property
+        def model(self) -> Reference:
+            return self.judge.reference
+
+        def play(self, *steps: s.Step) -> None:
+            with judged():
+                for step in steps:
+                    log.append(step)
+                    self.judge.play(step)
+
+        def pause(self, ns: int) -> None:
+            if self.model.ratings and (self.model.undecided or self.model.timers()):
+                ns = min(ns, _LONGEST_TAUS * self.model.settings["thermal_tau"] + 10**8)
+            self.play(s.Wait(ns))
+
+        def light(self) -> None:
+            for index, name in enumerate(self.model.pins):
+                if counting or "EN" in board.pins[index].nets:
+                    self.play(s.Level(index, s.HIGH))
+                elif name.startswith("ISET"):
+                    self.play(s.Level(index, s.LOW))
+
+        def teardown(self) -> None:
+            if sys.exception() is None:
+                with judged():
+                    self.judge.finish()
+
+        @initialize(first=st.lists(changes, max_size=3), dark=st.booleans(), kept=st.integers(0, 3))
+        def prepare(self, first: list[s.Step], dark: bool, kept: int) -> None:
+            self.play(*(certain if kept < 3 else ()), *first)
+            if not dark:
+                self.light()
+                self.pause(max(limits_ns))
+
+        @rule(pin=pins, level=_LEVELS, ns=gaps)
+        def hold(self, pin: int, level: int, ns: int) -> None:
+            self.play(s.Level(pin, level))
+            self.pause(ns)
+
+        @rule(rows=st.lists(st.tuples(gaps, pins, _LEVELS), min_size=1, max_size=6))
+        def edges(self, rows: list[tuple[int, int, int]]) -> None:
+            t_ns = self.model.now_ns
+            self.play(s.Edges.of((t_ns := t_ns + gap, pin, level) for gap, pin, level in rows))
+
+        @rule(nudge=_NUDGES, pin=pins, level=_LEVELS | st.none())
+        def meet_a_timer(self, nudge: int, pin: int, level: int | None) -> None:
+            """An edge or a reading on the nanosecond of the next timer, or beside it."""
+            due_ns = min(self.model.timers(), default=self.model.now_ns)
+            self.pause(max(due_ns + nudge - self.model.now_ns, 0))
+            self.play(s.Read() if level is None else s.Level(pin, level))
+
+        @rule(ns=st.sampled_from([10**6, 10**9, 5 * 10**9, _HOUR_NS]))
+        def idle(self, ns: int) -> None:
+            self.pause(ns)
+            self.play(s.Read())
+
+        @precondition(lambda _: counting)
+        @rule(pin=pins, count=st.sampled_from([1, 2, 3, 8, 33, 101]), low=gaps, high=gaps)
+        def strobe(self, pin: int, count: int, low: int, high: int) -> None:
+            self.play(s.Pulse(pin, count, low, high))
+
+        @precondition(lambda _: counting)
+        @rule(pin=pins, count=st.integers(0, 70), slow=st.booleans(), shut_down=st.booleans())
+        def select(self, pin: int, count: int, slow: bool, shut_down: bool) -> None:
+            """A legal burst, at one end of the legal widths, left to apply."""
+            assert isinstance(self.model, Counting)
+            wire = self.model.wires[self.model.pins[pin]]
+            low, high = (
+                (slow and longest) or shortest or 1
+                for shortest, longest in (wire.low_ns, wire.high_ns)
+            )
+            if shut_down:
+                self.play(*(s.Level(each, s.LOW) for each in range(len(self.model.pins))))
+                self.pause(wire.off_ns)
+            self.play(s.Level(pin, s.HIGH), s.Wait(max(limits_ns)))
+            count %= 2 * len(wire.ma) + 1
+            self.play(s.Pulse(pin, count, low, high), s.Wait(wire.apply_ns), s.Read())
+
+        @precondition(lambda _: levelled)
+        @rule(pin=pins, period=periods, duty=duties, count=st.integers(1, 5), other=periods)
+        def raw_pwm(self, pin: int, period: int, duty: int, count: int, other: int) -> None:
+            for period_ns, times in ((period, count), (other, count % 3)):
+                high_ns = -(-period_ns * duty // s.PPM)
+                self.play(s.Pulse(pin, times, period_ns - high_ns, high_ns))
+
+        @precondition(lambda _: levelled)
+        @rule(pin=pins, period=periods, duty=duties, ns=gaps)
+        def pwm(self, pin: int, period: int, duty: int, ns: int) -> None:
+            self.play(s.Pwm(pin, period, duty))
+            self.pause(ns)
+            self.play(s.Read())
+
+        @precondition(lambda self: bool(self.model.limits_v()))
+        @rule(pin=pins, nudge=_NUDGES, data=st.data())
+        def drive(self, pin: int, nudge: int, data: Any) -> None:
+            limits = st.sampled_from([round(v * 1e6) for v in sorted(self.model.limits_v())])
+            microvolts = data.draw(limits | st.integers(0, 2_500_000))
+            self.play(s.Drive(pin, microvolts + nudge), s.Read())
+
+        @rule(change=changes)
+        def change_setting(self, change: s.Step) -> None:
+            self.play(change, s.Read())
+
+        @precondition(lambda _: fresh.ratings is not None)
+        @rule(text=st.sampled_from(trials.get("vin", ["5V"])))
+        def change_supply(self, text: str) -> None:
+            self.play(s.Set("vin", text), s.Read())
+
+        @rule(fault=faults, mend=st.booleans(), restart=st.booleans())
+        def inject(self, fault: s.Inject, mend: bool, restart: bool) -> None:
+            """Some faults are latched at start-up, so one may span a restart."""
+            self.play(fault)
+            if restart:
+                self.play(*(s.Level(pin, s.LOW) for pin in range(len(self.model.pins))))
+                self.pause(max(limits_ns))
+                self.light()
+                self.pause(max(limits_ns))
+            self.play(s.Read(), *[s.Inject(fault.target, s.NO_FAULT)] * mend)
+
+        @precondition(lambda _: fresh.ratings is not None)
+        @rule(taus=st.integers(1, 3), survive=st.sampled_from(["off", "on"]))
+        def overheat(self, taus: int, survive: str) -> None:
+            if "counts_survive_trip" in board.settings:
+                self.play(s.Set("counts_survive_trip", survive))
+            self.play(s.Set("theta_ja", "1500"))
+            self.light()
+            self.pause(taus * self.model.settings["thermal_tau"])
+            self.play(s.Read(), s.Set("theta_ja", "50"))
+
+        @rule(channel=st.sampled_from(range(len(fresh.channels))), percent=_NUDGES, nudge=_NUDGES)
+        def expect(self, channel: int, percent: int, nudge: int) -> None:
+            ma = self.model.outputs.ma[self.model.channels[channel]]
+            nanoamps = round(ma * 1e6 / (1 + percent / 100)) + nudge
+            self.play(s.Expect(channel, min(max(nanoamps, 0), 4 * 10**9), 10_000))
+
+        @precondition(lambda _: len(log) > 60)
+        @rule()
+        def reset(self) -> None:
+            with judged():
+                self.judge.finish()
+            log.clear()
+            self.play(s.Reset(), *certain)
+
+    return Machine
