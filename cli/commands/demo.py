@@ -1,10 +1,18 @@
-"""Serve a BL241 on a pseudo-serial port, drive it through pyserial, and show what came back."""
+"""Serve a BL241 on a pseudo-serial port, drive it through pyserial, and show what came back.
+
+With --web it plays a fade in real time on the live bench instead.
+"""
 
 import argparse
 import os
-from contextlib import closing
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, closing, suppress
+from typing import TYPE_CHECKING
 
 from ledemu.cli import options
+
+if TYPE_CHECKING:
+    from ledemu.web.server import LiveBench
 
 _TOUR = (
     (
@@ -29,14 +37,37 @@ _TOUR = (
     ),
 )
 
+# The counter only counts down, and wraps: one pulse dims by a step, and seven brighten by one.
+_DIM = "pulse ENB 1\nwait 140ms\n" * 7
+_FADE = _DIM + "pulse ENB 7\nwait 140ms\n" * 7
+_FINALE = (
+    _FADE
+    + _DIM
+    + "high ENF\nwait 250ms\nlow ENF\nwait 400ms\n"
+    + "pulse ENB 1\nwait 600ms\npulse ENB 2 low=125ns high=312ns\nwait 600ms\n"
+)
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--web",
+        metavar="[HOST:]PORT",
+        nargs="?",
+        const="0",
+        help="play a fade on a live bench for a browser (default: a free port)",
+    )
     options.add_json(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     import tempfile
 
+    with tempfile.TemporaryDirectory(prefix="ledemu-") as folder:
+        (_tour if args.web is None else _fade)(args, os.path.join(folder, "vtty"))
+    return 0
+
+
+def _tour(args: argparse.Namespace, port: str) -> None:
     from ledemu.cli.display import BOLD, paint
     from ledemu.cli.transcript import Transcript
     from ledemu.clients.remote import RemoteBench
@@ -50,17 +81,56 @@ def run(args: argparse.Namespace) -> int:
         if not args.json:
             print(text)
 
-    with tempfile.TemporaryDirectory(prefix="ledemu-") as folder:
-        port = os.path.join(folder, "vtty")
-        with (
-            in_background(serving(Hub(make_board("bl241")), port=port)),
-            closing(RemoteBench(port, name="ledemu demo")) as bench,
-        ):
-            say(f"A BL241 is on the pseudo-serial port {port}, and pyserial has opened it.")
-            out = Transcript(bench, args.json)
-            for caption, steps in _TOUR:
-                say("\n" + paint(caption, BOLD))
-                say("\n".join(f"  > {line}" for line in steps.splitlines()))
-                out.play_scenario(parse_scenario(steps, bench.description))
+    with (
+        in_background(serving(Hub(make_board("bl241")), port=port)),
+        closing(RemoteBench(port, name="ledemu demo")) as bench,
+    ):
+        say(f"A BL241 is on the pseudo-serial port {port}, and pyserial has opened it.")
+        out = Transcript(bench, args.json)
+        for caption, steps in _TOUR:
+            say("\n" + paint(caption, BOLD))
+            say("\n".join(f"  > {line}" for line in steps.splitlines()))
+            out.play_scenario(parse_scenario(steps, bench.description))
     say("\nServe one for your own program:  ledemu --part bl241 --port /tmp/vtty")
-    return 0
+    say("Watch one in a browser:          ledemu demo --web")
+
+
+def _fade(args: argparse.Namespace, port: str) -> None:
+    """Fade until somebody looks, then end the show and leave the chip to them."""
+    from ledemu.cli.ready import announce, linger
+    from ledemu.cli.transcript import Transcript
+    from ledemu.clients.remote import RemoteBench
+    from ledemu.emulator.daemon.background import in_background
+    from ledemu.formats.scenario import parse_scenario
+
+    with in_background(_stage(port, args.web)) as page, suppress(KeyboardInterrupt):
+        with closing(RemoteBench(port, name="ledemu demo")) as bench:
+            announce("bl241", {"port": port, "web": page.address}, args.json)
+            out = Transcript(bench, args.json)
+
+            def play(text: str) -> None:
+                for events in bench.play(parse_scenario(text, bench.description).steps):
+                    # For people, the events would only scroll the address away.
+                    if args.json:
+                        out.add(events)
+
+            play("high ENB\nwait 140ms")
+            while not page.tabs:
+                play(_FADE)
+            play(_FINALE)
+        if not args.json:
+            print("The last strobe was too slow, on purpose. The page's controls are now yours.")
+        linger(page.address)
+
+
+@asynccontextmanager
+async def _stage(port: str, web: str) -> AsyncIterator["LiveBench"]:
+    from ledemu.emulator.assemble import make_board
+    from ledemu.emulator.daemon.hub import Hub
+    from ledemu.emulator.daemon.server import serving
+    from ledemu.protocol.address import parse_host_port
+    from ledemu.web.server import serving_bench
+
+    hub = Hub(make_board("bl241"), realtime=True)
+    async with serving_bench(hub, *parse_host_port(web)) as page, serving(hub, port=port):
+        yield page

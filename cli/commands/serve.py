@@ -1,17 +1,16 @@
-"""Serve one chip on a pseudo-serial port, TCP, or both (the default command)."""
+"""Serve one chip on a pseudo-serial port, TCP or a web page (the default command)."""
 
 import argparse
 import asyncio
-import ipaddress
-import json
 import signal
-import sys
 from collections.abc import Callable, Sequence
-from contextlib import closing, suppress
+from contextlib import AsyncExitStack, closing, suppress
 
 from ledemu.cli import options
 from ledemu.cli.console import Console
 from ledemu.cli.display import Display
+from ledemu.cli.live import add_live
+from ledemu.cli.ready import announce
 from ledemu.cli.saving import RunInfo, saving
 from ledemu.emulator.daemon.hub import Hub, Listener
 from ledemu.emulator.daemon.server import serving
@@ -28,17 +27,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--tcp", metavar="[HOST:]PORT", help="HOST defaults to 127.0.0.1; PORT 0 picks a free one"
     )
-    group.add_argument(
-        "--realtime", action="store_true", help="pace virtual time to the wall clock"
-    )
     group.add_argument("--quiet", action="store_true", help="print nothing after the first line")
+    add_live(parser)
     options.add_outputs(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     board = options.board_from(args)
-    if args.port is None and args.tcp is None:
-        raise UsageError("say where to listen: --port PATH, --tcp PORT, or both.")
+    if args.port is None and args.tcp is None and args.web is None:
+        raise UsageError("say where to listen: any of --port PATH, --tcp PORT and --web PORT.")
     with saving(args, RunInfo(board.description, board, args.argv)) as sinks:
         asyncio.run(_serve(args, Hub(board, realtime=args.realtime), sinks))
     return 0
@@ -62,8 +59,16 @@ async def _serve(args: argparse.Namespace, hub: Hub, sinks: Sequence[Sink]) -> N
         hub.join(Listener(_writer(sinks, finish), trace=True))
     tcp = None if args.tcp is None else parse_host_port(args.tcp)
     with closing(Console(Display(hub.emulator.description, args.json))) as console:
-        async with serving(hub, port=args.port, tcp=tcp) as addresses:
-            _announce(hub.emulator.description.part, addresses, args.json)
+        async with AsyncExitStack() as stack:
+            pages = {}
+            if args.web is not None:
+                from ledemu.web.server import serving_bench
+
+                # The page comes first, so that its history misses no client's first step.
+                page = serving_bench(hub, *parse_host_port(args.web))
+                pages["web"] = (await stack.enter_async_context(page)).address
+            addresses = await stack.enter_async_context(serving(hub, port=args.port, tcp=tcp))
+            announce(hub.emulator.description.part, addresses | pages, args.json)
             if not args.quiet:
                 hub.join(Listener(console.put))
             await stop
@@ -82,19 +87,3 @@ def _writer(
             fail(error)
 
     return write
-
-
-def _announce(part: str, addresses: dict[str, str], as_json: bool) -> None:
-    for kind, address in addresses.items():
-        if kind != "port" and not ipaddress.ip_address(parse_host_port(address)[0]).is_loopback:
-            print(
-                f"ledemu: warning: {address} is not loopback; anyone who can reach it can drive "
-                "the chip, as there is no authentication.",
-                file=sys.stderr,
-            )
-    if as_json:
-        print(json.dumps({"event": "ready", "part": part, **addresses}), flush=True)
-    else:
-        schemes = {"port": "", "tcp": "tcp://", "web": "http://"}
-        places = " and ".join(schemes[kind] + address for kind, address in addresses.items())
-        print(f"ready: {part} on {places} (Ctrl-C stops it)", flush=True)

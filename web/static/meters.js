@@ -1,0 +1,56 @@
+// The LEDs, and the figures beside them.
+
+class Leds {
+  constructor() {
+    this.lamps = CHIP.channels.map((name) => {
+      const [lamp, ma, flag] = [el("div.lamp"), el("span.ma"), el("span.flag")];
+      const item = el("li.led", {}, lamp, ma, el("span.name", { title: name }, name), flag);
+      return { item, lamp, ma, flag };
+    });
+    this.element = el("ul.leds", { "aria-label": "LEDs" }, ...this.lamps.map(({ item }) => item));
+  }
+
+  /** `leds` has `{ma, flag, shorted}` for each channel. */
+  show(leds) {
+    this.lamps.forEach(({ item, lamp, ma, flag }, n) => {
+      const led = leds[n];
+      // The eye's response is far from linear. A shorted LED carries its current in the dark.
+      const share = led.shorted ? 0 : clamp(led.ma / (CHIP.full_ma[n] || 1), 0, 1);
+      lamp.style.setProperty("--glow", ((share || 0) ** 0.45).toFixed(3));
+      setText(ma, Number.isNaN(led.ma) ? "not kept" : `${figure(led.ma)} mA`);
+      setText(flag, led.flag);
+      item.classList.toggle("faulty", led.faulty);
+    });
+  }
+}
+
+const POWER_METERS = [
+  ["Pump mode", ({ gain }) => (gain ? `${figure(gain, 3)}×` : "off")],
+  ["Supply", ({ supply_ma: ma }) => (ma && ma < 0.1 ? `${figure(ma * 1e3)} µA` : `${figure(ma)} mA`)],
+  ["Efficiency", ({ efficiency }) => `${Math.round(efficiency * 100)}%`],
+  ["Junction", ({ junction_c }) => `${junction_c.toFixed(1)} °C`],
+  ["VOUT", ({ volts }) => (volts?.VOUT === undefined ? "none" : `${volts.VOUT.toFixed(2)} V`)],
+];
+
+class Meters {
+  element = el("dl.meters");
+  #values = new Map();
+
+  /** `power` is a reading, if there is one with a power model. */
+  show(state, counts, power, faults) {
+    const rows = [
+      ["State", state],
+      ...CHIP.counting.map((pin, n) => [`${pin} count`, String(counts[n])]),
+      ...(power?.gain === undefined ? [] : POWER_METERS.map(([name, read]) => [name, read(power)])),
+      ...(faults ? [["Faults", faults.join(", ").replaceAll("_", " ") || "none"]] : []),
+    ];
+    for (const [name, text] of rows) {
+      if (!this.#values.has(name)) {
+        this.#values.set(name, el("dd"));
+        this.element.append(el("div", { "data-meter": name }, el("dt", {}, name), this.#values.get(name)));
+      }
+      setText(this.#values.get(name), text);
+    }
+    this.#values.get("Faults")?.classList.toggle("alarm", faults.length > 0);
+  }
+}

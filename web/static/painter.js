@@ -1,0 +1,317 @@
+// Draws one picture of a run. Its cost follows the width in pixels, not the number of edges.
+
+const AXIS_HEIGHT = 40;
+const LANE_HEIGHTS = { pin: 60, count: 26, state: 28, current: 34 };
+const COLOURS = ["ink", "muted", "line", "card", "pin", "current", "bad", "warn", "good", "accent"];
+const MONO = 'ui-monospace, "SF Mono", Menlo, Consolas, "DejaVu Sans Mono", monospace';
+
+const LANES = [
+  ...CHIP.pins.flatMap((name) => [
+    { kind: "pin", name, label: name },
+    ...(CHIP.counting.includes(name) ? [{ kind: "count", name, label: "count" }] : []),
+  ]),
+  { kind: "state", name: "", label: "state" },
+  ...CHIP.channels.map((name, n) => ({ kind: "current", name, label: name, full: CHIP.full_ma[n] })),
+];
+const PICTURE_HEIGHT =
+  LANES.reduce((top, lane) => {
+    Object.assign(lane, { top, height: LANE_HEIGHTS[lane.kind] });
+    return top + lane.height;
+  }, AXIS_HEIGHT) + 4;
+
+/** A stretch of time across some pixels. `start` is a BigInt; `skip` is a fraction of 1 ns. */
+class Scale {
+  start = 0n;
+  skip = 0;
+  span = 1000;
+  left = 0;
+  width = 1;
+
+  x(t) {
+    return this.left + ((Number(t - this.start) - this.skip) / this.span) * this.width;
+  }
+
+  /** The time at pixel `x`, rounded down. */
+  t(x) {
+    return this.start + BigInt(Math.floor(this.skip + ((x - this.left) / this.width) * this.span));
+  }
+
+  shift(ns) {
+    const whole = Math.floor(this.skip + ns);
+    this.skip += ns - whole;
+    this.start += BigInt(whole);
+  }
+
+  get right() {
+    return this.left + this.width;
+  }
+}
+
+function valueText(run, lane, t) {
+  const value = run.holds(t) ? run.track(lane.kind, lane.name).valueAt(t) : NaN;
+  if (Number.isNaN(value)) return "";
+  if (lane.kind === "current") return `${figure(value)} mA`;
+  if (lane.kind === "state") return CHIP.states[value];
+  if (lane.kind === "count") return String(value);
+  if (value >= 0) return ["low", "high", "open"][value];
+  const wave = run.waveAt(lane.name, t);
+  return wave.period ? "PWM" : `${figure(wave.volts)} V`;
+}
+
+class Painter {
+  constructor(canvas, scale, run) {
+    const style = getComputedStyle(canvas);
+    this.colours = Object.fromEntries(COLOURS.map((c) => [c, style.getPropertyValue(`--${c}`)]));
+    Object.assign(this, { pen: canvas.getContext("2d"), scale, run });
+  }
+
+  /** Values in the margin are those at `cursor`, or with none, at the right-hand edge. */
+  paint(marks, selected, cursor) {
+    const { pen, scale, run } = this;
+    pen.clearRect(0, 0, scale.right + 20, PICTURE_HEIGHT);
+    pen.textBaseline = "middle";
+    const at = clamp(cursor ?? scale.t(scale.right), run.start, run.end);
+    for (const lane of LANES) this.#label(lane, valueText(run, lane, at));
+    pen.save();
+    pen.beginPath();
+    pen.rect(scale.left, 0, scale.width + 8, PICTURE_HEIGHT);
+    pen.clip();
+    this.#axis();
+    for (const [from, to] of run.gaps) this.#gap(from, to);
+    for (const lane of LANES) {
+      if (lane.kind === "pin") this.#pin(lane);
+      else if (lane.kind === "current") this.#current(lane);
+      else this.#bus(lane);
+    }
+    this.#marks(marks, selected);
+    if (cursor !== null) this.#box(scale.x(cursor), AXIS_HEIGHT, 1, PICTURE_HEIGHT, "accent");
+    pen.restore();
+  }
+
+  #box(x, y, width, height, colour, alpha = 1) {
+    const { pen } = this;
+    // Far-off coordinates lose their precision on a canvas.
+    const [from, to] = [this.#near(x), this.#near(x + width)];
+    Object.assign(pen, { fillStyle: this.colours[colour], globalAlpha: alpha });
+    pen.fillRect(from, y, to - from, height);
+    pen.globalAlpha = 1;
+  }
+
+  #near(x) {
+    return clamp(x, -10, this.scale.right + 10);
+  }
+
+  #width(text, bold = false) {
+    this.pen.font = `${bold ? "600 " : ""}11px ${MONO}`;
+    return this.pen.measureText(text).width;
+  }
+
+  #text(text, x, y, colour, align = "center", bold = false) {
+    const font = `${bold ? "600 " : ""}11px ${MONO}`;
+    Object.assign(this.pen, { font, textAlign: align, fillStyle: this.colours[colour] });
+    this.pen.fillText(text, x, y);
+  }
+
+  #textWithin(text, from, to, y, colour) {
+    if (to - from > 12 && to - from > this.#width(text) + 6) this.#text(text, (from + to) / 2, y, colour);
+  }
+
+  #label(lane, value) {
+    const { scale } = this;
+    const y = lane.top + lane.height / 2;
+    const minor = lane.kind === "count";
+    const room = Math.floor((scale.left - 20 - this.#width(value)) / this.#width("M"));
+    const name = lane.label.length > room ? lane.label.slice(0, room - 1) + "…" : lane.label;
+    this.#text(name, minor ? 10 : 2, y, minor ? "muted" : "ink", "left", !minor);
+    this.#text(value, scale.left - 10, y, "muted", "right");
+    if (!minor) this.#box(0, lane.top, scale.right, 1, "line", 0.7);
+  }
+
+  #axis() {
+    const { scale } = this;
+    // Each label is a whole time, so a deep zoom late in a run needs room for many digits.
+    const digits = Math.log10(Math.max(Number(scale.t(scale.right)) / scale.span, 1));
+    const least = Math.max((scale.span / scale.width) * (76 + 7 * digits), 1);
+    const decade = 10 ** Math.floor(Math.log10(least));
+    const step = BigInt(decade * [1, 2, 5, 10].find((n) => n * decade >= least));
+    const first = scale.start < 0n ? 0n : (scale.start / step) * step;
+    for (let t = first; scale.x(t) <= scale.right; t += step) {
+      const [x, text] = [Math.round(scale.x(t)), formatNs(t)];
+      this.#box(x, 4, 1, PICTURE_HEIGHT, "line", 0.7);
+      if (x >= scale.left && x + this.#width(text) < scale.right) this.#text(text, x + 5, 11, "muted", "left");
+    }
+  }
+
+  #gap(from, to) {
+    const [left, right] = [this.#near(this.scale.x(from)), this.#near(this.scale.x(to))];
+    this.#box(left, AXIS_HEIGHT, right - left, PICTURE_HEIGHT, "muted", 0.12);
+    this.#textWithin("not kept", Math.max(left, this.scale.left), right, AXIS_HEIGHT + 30, "muted");
+  }
+
+  /** Calls `held(from, to, index)` for each stretch of one value, and `changed(x, first, last)`
+   *  for each pixel column that has changes; `first` is the one before them. */
+  #walk(track, held, changed) {
+    const { scale, run } = this;
+    const begin = scale.start > run.start ? scale.start : run.start;
+    const stop = Math.min(scale.right, Math.floor(scale.x(run.end)) + 1);
+    let x = Math.max(scale.left, Math.floor(scale.x(begin)));
+    let index = track.indexAt(begin);
+    while (x < stop) {
+      const more = index + 1 < track.length;
+      const next = more ? clamp(Math.floor(scale.x(track.times[index + 1])), x, stop) : stop;
+      if (next > x && index >= 0 && !Number.isNaN(track.values[index])) held(x, next, index);
+      if (next >= stop) return;
+      const last = Math.max(track.indexAt(scale.t(next + 0.999)), index + 1);
+      changed(next, index, last);
+      [x, index] = [next + 1, last];
+    }
+  }
+
+  #pin(lane) {
+    const track = this.run.track("pin", lane.name);
+    const [high, low] = [lane.top + 19, lane.top + 40];
+    const middle = (high + low) / 2;
+    const held = (from, to, index) => {
+      const level = track.values[index];
+      if (level < 0) return this.#wave(this.run.waveAt(lane.name, track.times[index]), from, to, high, low);
+      if (level === 2) {
+        for (let x = from; x < to; x += 7) this.#box(x, middle, Math.min(4, to - x), 1, "muted");
+        return;
+      }
+      this.#level(from, to, level, high, low);
+      if (to - from > 36 && index + 1 < track.length && !Number.isNaN(track.values[index + 1])) {
+        const width = roundedNs(track.times[index + 1] - track.times[index]);
+        if (track.times[index] > this.run.start) this.#textWithin(width, from, to, middle + 1, "muted");
+      }
+    };
+    this.#walk(track, held, (x) => this.#box(x, high, 1.5, low - high + 2, "pin"));
+  }
+
+  #level(from, to, level, high, low) {
+    if (level) this.#box(from, high, to - from, low - high, "pin", 0.13);
+    this.#box(from, level ? high : low, to - from, 2, "pin");
+  }
+
+  /** A `pwm` step has no edges in the history, so they are worked out here. */
+  #wave({ period, high: highNs, phase, volts }, from, to, high, low) {
+    const { scale } = this;
+    const perNs = scale.width / scale.span;
+    if (!period || period * perNs < 6) {
+      const hertz = period > 1e6 ? `${figure(1e9 / period)} Hz` : `${figure(1e6 / period)} kHz`;
+      const text = period ? `PWM ${hertz}, ${figure((100 * highNs) / period)}%` : `${figure(volts)} V`;
+      this.#box(from, high, to - from, low - high + 2, "pin", period ? 0.3 : 0.13);
+      this.#textWithin(text, from, to, (high + low) / 2 + 1, "ink");
+      return;
+    }
+    const [t, step] = [scale.t(from), BigInt(period)];
+    for (let rise = t - ((t + step - BigInt(phase)) % step); scale.x(rise) < to; rise += step) {
+      const edges = [rise, rise + BigInt(highNs), rise + step].map((edge) => scale.x(edge));
+      for (const half of [0, 1]) {
+        const [left, right] = [half, half + 1].map((n) => Math.round(clamp(edges[n], from, to)));
+        this.#level(left, right, 1 - half, high, low);
+        if (edges[half] > from && left < to) this.#box(left, high, 1.5, low - high + 2, "pin");
+      }
+    }
+  }
+
+  #current(lane) {
+    const track = this.run.track("current", lane.name);
+    const [top, bottom] = [lane.top + 5, lane.top + lane.height - 4];
+    const full = Math.max(lane.full, track.extremes(0, track.length - 1)[1]) || 1;
+    const y = (ma) => Math.round(bottom - (ma / full) * (bottom - top));
+    const held = (from, to, index) => {
+      const ma = track.values[index];
+      this.#box(from, y(ma), to - from, bottom - y(ma), "current", 0.22);
+      this.#box(from, y(ma), to - from, 1.5, "current");
+      const textY = bottom - y(ma) > 13 ? (y(ma) + bottom) / 2 + 1 : y(ma) - 7;
+      if (ma) this.#textWithin(figure(ma), from, to, textY, "muted");
+    };
+    this.#walk(track, held, (x, first, last) => {
+      const [low, high] = track.extremes(first, last);
+      if (low > high) return;
+      this.#box(x, y(low), 1, bottom - y(low), "current", 0.22);
+      this.#box(x, y(high), 1, y(low) - y(high) + 1.5, "current");
+    });
+  }
+
+  #bus(lane) {
+    const track = this.run.track(lane.kind, lane.name);
+    const [top, height] = [lane.top + (lane.kind === "state" ? 5 : 2), 18];
+    const held = (from, to, index) => {
+      const value = track.values[index];
+      const text = lane.kind === "state" ? CHIP.states[value] : String(value);
+      const colour = lane.kind === "count" ? "pin" : ({ active: "good", protected: "warn" }[text] ?? "muted");
+      this.#box(from, top, to - from, height, colour, lane.kind === "count" ? 0.08 : 0.16);
+      this.#textWithin(text, from, to, top + height / 2 + 1, "ink");
+    };
+    this.#walk(track, held, (x) => this.#box(x, top, 1, height, "muted"));
+  }
+
+  #marks(marks, selected) {
+    const { scale } = this;
+    const taken = new Map();
+    const claim = (key, from, to) => {
+      const used = taken.get(key) ?? [];
+      const free = used.every(([a, b]) => to < a || from > b);
+      if (free) taken.set(key, [...used, [from, to]]);
+      return free;
+    };
+    // Where marks crowd, the selected one has the room first, and failures next.
+    const rank = (mark) => (mark === selected ? 0 : isFailure(mark) ? 1 : 2);
+    for (const mark of [...marks].sort((a, b) => rank(a) - rank(b))) {
+      const { sign, colour } = MARK_KINDS[mark.event];
+      const x = Math.round(scale.x(mark.t));
+      if (x >= scale.left && x <= scale.right && claim(null, x - 4, x + 4)) {
+        this.#text(sign, x + 0.5, 30, colour, "center", true);
+        this.#box(x, AXIS_HEIGHT - 3, 1, PICTURE_HEIGHT, colour, mark === selected ? 0.9 : 0.35);
+        if (mark.event === "expect" && mark === selected) this.#expected(mark, x);
+      }
+      const span = this.run.holds(mark.t) && measuredSpan(this.run, mark);
+      if (span) this.#measure(mark, span, colour, mark === selected, claim);
+    }
+  }
+
+  #expected(mark, x) {
+    const lane = LANES.find(({ kind, name }) => kind === "current" && name === mark.channel);
+    const text = `${figure(mark.ma)} mA; expected ${figure(mark.expected_ma)} mA`;
+    this.#tag(text, x, lane.top + lane.height / 2, "bad");
+  }
+
+  #tag(text, middle, y, colour) {
+    const half = this.#width(text, true) / 2 + 4;
+    const x = clamp(middle, this.scale.left + half, this.scale.right - half);
+    this.#box(x - half, y - 7, 2 * half, 14, "card");
+    this.#text(text, x, y + 0.5, colour, "center", true);
+  }
+
+  /** Above the pulse, its measured width. Below it and from the same edge, the allowed widths. */
+  #measure(mark, [start, end], colour, chosen, claim) {
+    const { scale } = this;
+    const [from, to] = [scale.x(start), scale.x(end)];
+    if (to < scale.left || from > scale.right) return;
+    const { top } = LANES.find(({ kind, name }) => kind === "pin" && name === mark.pin);
+    this.#box(from, top + 19, Math.max(to - from, 2), 23, colour, 0.22);
+    const allowed = allowedText(mark) && `allowed ${allowedText(mark)}`;
+    const shortest = scale.x(start + BigInt(mark.min_ns ?? 0));
+    const longest = mark.max_ns === undefined ? scale.right + 5 : scale.x(start + BigInt(mark.max_ns));
+    const reach = Math.max(to, mark.max_ns === undefined ? shortest : longest);
+    const room = this.#width(allowed, true) + 12;
+    if (!chosen && to - from < 24) return;
+    if (!claim(mark.pin, from, Math.max(reach, longest) + room)) return;
+    this.#bracket(from, to, top + 10, colour);
+    const measured = `${formatNs(mark.measured_ns)} measured`;
+    const wide = this.#width(measured, true);
+    const middle = (Math.max(from, scale.left) + Math.min(to, scale.right)) / 2;
+    this.#tag(measured, to - from > wide + 24 ? middle : to + wide / 2 + 10, top + 10, colour);
+    if (allowed) {
+      this.#box(from, top + 51, shortest - from, 1, "good", 0.5);
+      this.#bracket(shortest, longest, top + 51, "good");
+      this.#tag(allowed, longest + room / 2, top + 51, "good");
+    }
+  }
+
+  #bracket(from, to, y, colour) {
+    this.#box(from, y - 0.5, to - from, 2, colour);
+    for (const x of [from, to]) this.#box(x, y - 4, 1.5, 9, colour);
+  }
+}
