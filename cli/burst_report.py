@@ -1,0 +1,113 @@
+"""What `ledemu check` prints: a run's events, with its bursts among them."""
+
+import sys
+from collections.abc import Sequence
+
+from ledemu.cli.bursts import Burst
+from ledemu.cli.display import BOLD, Display, wants_colour
+from ledemu.cli.transcript import Transcript
+from ledemu.formats.captures.timeline import Timeline
+from ledemu.formats.sink import Sink
+from ledemu.protocol import events as e
+from ledemu.protocol.bench import Bench
+from ledemu.protocol.checks import fit_text
+from ledemu.protocol.units import format_ns, format_quantity
+
+
+def _plural(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _currents(ma: dict[str, float]) -> str:
+    sharing: dict[float, list[str]] = {}
+    for channel, value in ma.items():
+        sharing.setdefault(value, []).append(channel)
+    return "; ".join(f"{' '.join(names)} at {value:.4g} mA" for value, names in sharing.items())
+
+
+class _Display(Display):
+    timeline: Timeline
+
+    def _describe(self, event: e.Event) -> tuple[str, str]:
+        if not isinstance(event, Burst):
+            colour, text = super()._describe(event)
+            if isinstance(event, e.Notice) and (shift_ns := self.timeline.shift_ns):
+                text += f" (at {format_ns(event.t_ns + shift_ns)} in the capture)"
+            return colour, text
+        did = ["on"] if event.woke else []
+        did += [_plural(event.pulses, "pulse")] if event.pulses else []
+        did += ["off"] if event.off else []
+        count = "" if event.off else f"count {event.count}, "
+        doubt = "" if event.count_known or event.off else " (a guess: the count is unknown)"
+        what = f"{event.pin} {', then '.join(did)} from {format_ns(event.start_ns)}"
+        return BOLD, f"{what}: {count}{_currents(event.ma)}{doubt}"
+
+
+class BurstReport(Transcript):
+    """For people, a burst's line stands in for the changes of current that it causes."""
+
+    def __init__(
+        self, bench: Bench, as_json: bool, sinks: Sequence[Sink], timeline: Timeline
+    ) -> None:
+        super().__init__(bench, as_json, sinks)
+        self.display = display = _Display(bench.description, as_json)
+        self._timeline = display.timeline = timeline
+        self._held: list[e.Event] = []
+        self._bursts = 0
+        # On one terminal, a line would otherwise start where the progress bar ends.
+        self._erase = "\r\x1b[K" if wants_colour() and sys.stderr.isatty() else ""
+
+    def introduce(self, resolution_ns: int) -> None:
+        reader, pins = self._timeline.reader, self.bench.description.pins
+        taps = self._timeline.taps
+        said = [
+            f"{pin} is {taps[n].label if n in taps else 'unmapped'}" for n, pin in enumerate(pins)
+        ]
+        if reader.rate_hz:
+            rate = format_quantity(float(reader.rate_hz), "S/s", 6)
+            said.append(rate + (", going by its times" if reader.rate_inferred else ""))
+        said.append(
+            f"widths are good to {format_ns(resolution_ns)}"
+            if resolution_ns
+            else "times are taken as exact"
+        )
+        print(fit_text(f"{reader.name}: {'; '.join(said)}.", 2000))
+
+    def show(self, events: list[e.Event]) -> None:
+        """Holds back the latest instant's events, since a burst may end there."""
+        if not self.as_json:
+            events = self._held + events
+            keep = len(events)
+            while keep and type(events[keep - 1]) is not e.Reading:
+                if events[keep - 1].t_ns != events[-1].t_ns or len(events) - keep > 1000:
+                    break
+                keep -= 1
+            events, self._held = events[:keep], events[keep:]
+        self._print(events)
+
+    def _print(self, events: list[e.Event]) -> None:
+        sys.stdout.write(self._erase + self.display.text(events))
+
+    def burst(self, burst: Burst) -> None:
+        self._bursts += 1
+        if self._held and self._held[-1].t_ns == burst.t_ns:
+            self._held = [
+                event
+                for event in self._held
+                if not (type(event) is e.Current and event.channel in burst.ma)
+            ]
+        self.show([burst])
+
+    def release(self) -> None:
+        self._print(self._held)
+        sys.stdout.flush()
+        self._held = []
+
+    def conclude(self) -> int:
+        if not self.as_json:
+            found = [_plural(self._timeline.edges, "edge")]
+            found += [_plural(self._bursts, "burst")] if self.bench.description.counting else []
+            shift_ns = self._timeline.shift_ns
+            origin = f" Time 0 is the capture's {format_ns(shift_ns)}." if shift_ns else ""
+            print(f"{', '.join(found)}.{origin}")
+        return super().conclude()

@@ -1,0 +1,101 @@
+"""Finding the table in a CSV: its separator, its header, and what the lines above it say."""
+
+import csv
+import re
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from ledemu.formats.captures.clocks import heading_unit
+from ledemu.formats.captures.rates import stated_rate
+
+MAX_PREAMBLE_LINES = 200
+MAX_COLUMNS = 4096
+_SEPARATORS = ",;\t|"
+_LEVELS = frozenset("01xXzZ")
+_RATE = re.compile(r"sample ?rate\W{1,4}([0-9][0-9.]{0,20} ?[kmg]?(?:hz|sa?/s)?)", re.IGNORECASE)
+_CHANNELS = re.compile(r"channels \(\d+/\d+\):(.*)", re.IGNORECASE)
+
+
+class Layout(NamedTuple):
+    separator: str
+    names: list[str]
+    first_row: int
+    """The index of the first line after the header."""
+    rate_hz: Fraction | None
+    from_sigrok: bool
+
+
+def split_cells(line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        return line.split(separator)
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+
+
+def is_blank(line: str) -> bool:
+    """Whether a line holds no values: it is empty, or a comment."""
+    text = line.lstrip(' "\ufeff')
+    return not text.strip(_SEPARATORS + ' "\xa0') or text.startswith(("#", "; "))
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    cells = [cell.strip() for cell in split_cells(line.lstrip("\ufeff"), separator)]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _is_sample(cells: list[str]) -> bool:
+    """Whether a row holds logic levels, beside any analog values."""
+    numbers = all(cell in _LEVELS or re.fullmatch(r"[-+0-9.,eE]{0,40}", cell) for cell in cells)
+    return numbers and not _LEVELS.isdisjoint(cells)
+
+
+def find_layout(lines: Sequence[str]) -> Layout | None:
+    """`lines` are the file's first. None if they show no table of a capture."""
+    rate_hz, channels, above = None, list[str](), ""
+    for index, line in enumerate(lines[:MAX_PREAMBLE_LINES]):
+        if match := _CHANNELS.search(line):
+            channels = [name for cell in re.split(r'[,;\t"]', match[1]) if (name := cell.strip())]
+        elif match := _RATE.search(line):
+            rate_hz = stated_rate(match[1])
+        elif not is_blank(line):
+            separators = [mark for mark in _SEPARATORS if mark in line] or [","]
+            rows = {mark: _cells(line, mark) for mark in separators}
+            for separator, cells in sorted(rows.items(), key=lambda row: -len(row[1])):
+                timed = len(cells) > 1 and any(heading_unit(cell) is not None for cell in cells)
+                # Channels are often named 0, 1, 2 and on.
+                counting = len(cells) > 2 and cells == [str(n) for n in range(len(cells))]
+                if timed or counting or cells == channels:
+                    names, first_row = cells, index + 1
+                    if _is_header(lines[first_row : first_row + 1], separator):
+                        continue
+                elif _is_sample(cells):
+                    names, first_row = _cells(above, separator), index
+                    if len(names) != len(cells):
+                        names = [""] * len(cells)
+                else:
+                    continue
+                return Layout(
+                    separator, _label(names, channels), first_row, rate_hz, bool(channels)
+                )
+            above = line
+    return None
+
+
+def _is_header(lines: Sequence[str], separator: str) -> bool:
+    return any(heading_unit(cell) for line in lines for cell in _cells(line, separator))
+
+
+def _label(names: list[str], channels: list[str]) -> list[str]:
+    """By default sigrok heads each column with its unit, and names the channels in a comment."""
+    if channels and len(names) - len(channels) in (0, 1):
+        lead = names[: len(names) - len(channels)]
+        if not lead or not lead[0] or heading_unit(lead[0]) is not None:
+            return [name or "Time" for name in lead] + channels
+    if channels and names[-1] == "Trigger":
+        return [*_label(names[:-1], channels), "Trigger"]
+    return [name or f"column{number}" for number, name in enumerate(names, 1)]

@@ -1,0 +1,72 @@
+"""Sample rates: as people and tools write them, and as the times in a capture betray them."""
+
+import re
+from collections.abc import Sequence
+from fractions import Fraction
+from itertools import pairwise
+
+from ledemu.formats.captures.reader import NS_PER_S
+from ledemu.protocol.errors import UsageError, quoted
+from ledemu.protocol.units import parse_quantity
+
+MAX_RATE_HZ = 10**12
+# What analysers offer: each of these times a power of ten.
+_MANTISSAS = ("1", "1.2", "1.25", "1.6", "2", "2.4", "2.5", "3", "3.125", "4", "4.8", "5", "6")
+_USUAL_HZ: list[Fraction] = sorted(
+    Fraction(mantissa) * 10**power
+    for mantissa in (*_MANTISSAS, "6.25", "8")
+    for power in range(4, 9)
+)
+_ROUND_GRID_GAPS = 12
+_BY_CHANCE = 1e-3
+
+
+def parse_rate(text: str) -> Fraction:
+    """Reads "24MHz", "24 MS/s" or "24000000". As in sigrok, a small m is mega too."""
+    plain = re.sub(r"(?i)(hz|sa?/s|sps)$", "", text.strip()).replace("m", "M").replace("g", "G")
+    try:
+        rate_hz = Fraction(parse_quantity(plain, "Hz"))
+    except UsageError:
+        rate_hz = Fraction(0)
+    if not 1 <= rate_hz <= MAX_RATE_HZ:
+        raise UsageError(f"{quoted(text)} is not a sample rate from 1 Hz to 1 THz, such as 24MHz.")
+    return rate_hz
+
+
+def stated_rate(text: str) -> Fraction | None:
+    """The rate that a file states; tools write 0 or nothing when they do not know it."""
+    try:
+        return parse_rate(text)
+    except UsageError:
+        return None
+
+
+def infer_rate(ticks: Sequence[int], tick_ns: Fraction, repeats: bool) -> Fraction | None:
+    """The sample rate of rows at these times, if they leave little doubt.
+
+    `repeats`: some rows change nothing, as when there is one for every sample.
+    """
+    gaps = sorted({later - earlier for earlier, later in pairwise(ticks) if later > earlier})
+    if not gaps:
+        return None
+    # Times are rounded to their last digit, so a gap is out by less than this.
+    slack = max(1 / tick_ns if all(gap * tick_ns % 1 == 0 for gap in gaps) else 1000, 1)
+    every_sample = repeats and len(ticks) > _ROUND_GRID_GAPS and gaps[-1] - gaps[0] <= slack
+    for rate_hz in _USUAL_HZ:
+        period = NS_PER_S / rate_hz / tick_ns
+        if all(abs(gap - max(round(gap / period), 1) * period) < slack for gap in gaps):
+            # The slowest rate that fits: the true one is no slower, so verdicts stay safe.
+            if every_sample and round(gaps[0] / period) == 1:
+                return rate_hz
+            if (period * tick_ns).denominator == 1:
+                # Typed and simulated times are round too. Sampling shows in the many different
+                # gaps, and in gaps that are one sample apart.
+                jitters = any(abs(b - a - period) < slack for a, b in pairwise(gaps))
+                if jitters and len(gaps) >= _ROUND_GRID_GAPS:
+                    return rate_hz
+            elif min(float(2 * slack / period), 1) ** len(gaps) < _BY_CHANCE:
+                return rate_hz
+            break
+    return (
+        NS_PER_S * (len(ticks) - 1) / ((ticks[-1] - ticks[0]) * tick_ns) if every_sample else None
+    )

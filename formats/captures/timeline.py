@@ -1,0 +1,160 @@
+"""From a capture's changes to steps in nanoseconds, with a warning for what it cannot show."""
+
+from collections.abc import Iterator, Mapping
+from math import ceil
+
+from ledemu.formats.captures import reader as r
+from ledemu.formats.captures.reader import Change, Reader, Tap
+from ledemu.protocol import steps as s
+from ledemu.protocol.checks import MAX_TIME_NS, fit_text
+from ledemu.protocol.description import Description
+from ledemu.protocol.errors import UsageError
+from ledemu.protocol.events import MAX_MESSAGE_BYTES, Caution
+from ledemu.protocol.units import format_ns
+
+COUNT_UNKNOWN = "count_unknown"
+_OWN_RULES = (COUNT_UNKNOWN, "unknown_level", "no_edges")
+_UNSEEN, _ANALOG = -1, -2
+
+
+class Timeline:
+    """A capture on a chip's pins. It can be iterated once.
+
+    Times are the capture's own, rounded to the nearest nanosecond, unless they are negative or
+    dates: then the capture's start is 0. A warning comes once time has reached it.
+    """
+
+    def __init__(self, reader: Reader, taps: Mapping[int, Tap], description: Description) -> None:
+        self.reader = reader
+        self.taps = taps
+        self.edges = 0
+        self.shift_ns = 0
+        """The capture's own time at time 0, if that is negative."""
+        self._description = description
+        self._levels = [_UNSEEN] * len(description.pins)
+        self._gaps: set[int] = set()
+        self._doubted: set[int] = set()
+        self._origin_tick: int | None = None
+        self._now_ns = 0
+
+    @property
+    def resolution_ns(self) -> int:
+        """One sample, rounded up; 0 for exact times."""
+        return ceil(r.NS_PER_S / self.reader.rate_hz) if self.reader.rate_hz else 0
+
+    def __iter__(self) -> Iterator[s.Step | Caution]:
+        reader = self.reader
+        for batch in reader.changes(self.taps):
+            if batch:
+                yield from self._convert(batch)
+        if reader.first_tick is not None:
+            yield from self._wait(self._ns(reader.last_tick))
+        if not self.edges and not reader.is_trace:
+            labels = " or ".join(tap.label for tap in self.taps.values())
+            message = f"The capture has no edge on {labels}. Check the probes, trigger and --map."
+            yield self._warning("no_edges", message, None)
+
+    def _origin(self) -> int:
+        if self._origin_tick is None:
+            reader, first = self.reader, self.reader.first_tick or 0
+            self._origin_tick = first if reader.dated or first < 0 else 0
+            self.shift_ns = 0 if reader.dated else round(self._origin_tick * reader.tick_ns)
+        return self._origin_tick
+
+    def _ns(self, tick: int) -> int:
+        top, bottom = self.reader.tick_ns.as_integer_ratio()
+        t_ns = ((tick - self._origin()) * top + bottom // 2) // bottom
+        if t_ns > MAX_TIME_NS:
+            raise UsageError(f"{self.reader.name}: its times pass the limit of 292 years.")
+        return t_ns
+
+    def _wait(self, until_ns: int) -> Iterator[s.Step]:
+        if until_ns > self._now_ns:
+            yield s.Wait(until_ns - self._now_ns)
+            self._now_ns = until_ns
+
+    def _warning(self, rule: str, message: str, pin: str | None) -> Caution:
+        return Caution(self._now_ns, rule, fit_text(message, MAX_MESSAGE_BYTES), pin)
+
+    def _convert(self, batch: list[Change]) -> Iterator[s.Step | Caution]:
+        levels = self._levels
+        ticks: list[int] = []
+        pins, values = bytearray(), bytearray()
+        for tick, pin, value in batch:
+            if type(value) is int and value <= s.OPEN and 0 <= levels[pin] != value:
+                levels[pin] = value
+                ticks.append(tick)
+                pins.append(pin)
+                values.append(value)
+            elif value != levels[pin] or self.reader.is_trace:
+                if ticks:
+                    yield self._edges(ticks, pins, values)
+                    ticks, pins, values = [], bytearray(), bytearray()
+                yield from self._wait(self._ns(tick))
+                yield from self._unusual(tick, pin, value)
+        if ticks:
+            yield self._edges(ticks, pins, values)
+
+    def _edges(self, ticks: list[int], pins: bytearray, levels: bytearray) -> s.Edges:
+        self.edges += len(ticks)
+        self._now_ns = self._ns(ticks[-1])
+        origin, (top, bottom) = self._origin(), self.reader.tick_ns.as_integer_ratio()
+        if (origin, top, bottom) != (0, 1, 1):
+            half = bottom // 2
+            ticks = [((tick - origin) * top + half) // bottom for tick in ticks]
+        return s.Edges(ticks, bytes(pins), bytes(levels))
+
+    def _unusual(self, tick: int, pin: int, value: r.Value) -> Iterator[s.Step | Caution]:
+        """Anything but a change from one known level to another."""
+        if isinstance(value, Caution):
+            # The chip will raise its own warnings again; those about a capture are kept.
+            if value.rule in _OWN_RULES and value.pin in (None, *self._description.pins):
+                yield self._warning(value.rule, value.message, value.pin)
+        elif not isinstance(value, int):
+            if isinstance(value, s.Reset):
+                self._origin_tick, self._now_ns = tick, 0
+            elif pin != r.NO_PIN:
+                self.edges += self._levels[pin] != _UNSEEN
+                self._levels[pin] = _ANALOG
+            yield value
+        elif value > s.OPEN:
+            # In a trace, an x only shows viewers that a step has taken the pin over.
+            if not self.reader.is_trace:
+                yield from self._unknown(pin, value)
+        else:
+            yield from self._first_level(tick, pin, value)
+
+    def _unknown(self, pin: int, value: int) -> Iterator[s.Step | Caution]:
+        name, level = self._description.pins[pin], self._levels[pin]
+        if level == _UNSEEN and value == r.NO_DATA:
+            self._gaps.add(pin)
+            return
+        # A simulator's signals are all x until they are first driven.
+        if level not in (_UNSEEN, s.OPEN) and pin not in self._doubted:
+            self._doubted.add(pin)
+            what, taken = (
+                ("is x", "open") if value == r.UNKNOWN else ("has no data", "keeping its level")
+            )
+            message = (
+                f"{name} {what} at {format_ns(self._now_ns)}. Here and wherever that happens "
+                f"again it is taken as {taken}, so edges may be missing."
+            )
+            yield self._warning("unknown_level", message, name)
+        if value == r.UNKNOWN and level != s.OPEN:
+            self.edges += level != _UNSEEN
+            self._levels[pin] = s.OPEN
+            yield s.Level(pin, s.OPEN)
+
+    def _first_level(self, tick: int, pin: int, level: int) -> Iterator[s.Step | Caution]:
+        name, before = self._description.pins[pin], self._levels[pin]
+        self._levels[pin] = level
+        if before == _UNSEEN and tick != self.reader.first_tick and pin not in self._gaps:
+            # A dump may leave a signal out until it is first driven.
+            self.edges += level == s.HIGH
+        elif before == _UNSEEN and level == s.HIGH and name in self._description.counting:
+            message = (
+                f"{name} is already high when the capture starts, so its count is unknown; this "
+                "run takes the chip to wake here. Start capturing while the pin is low."
+            )
+            yield self._warning(COUNT_UNKNOWN, message, name)
+        yield s.Level(pin, level)
