@@ -124,6 +124,9 @@ class Counter:
     def asleep(self) -> bool:
         return not self.high and self.due_ns == NEVER
 
+    def ma(self, applied: int | None) -> float:
+        return 0.0 if applied is None or applied == self.off else self.spec.ma[applied]
+
     def edge(self, t_ns: int) -> None:
         """The pin changes level."""
         spec, was_high, rested = self.spec, self.high, self.due_ns == NEVER
@@ -187,9 +190,10 @@ class Counter:
     def _look_for_pwm(self, t_ns: int) -> None:
         """PWM is a regular wave that goes on for longer than any burst has reason to."""
         period_ns, low_ns = t_ns - self.rose_ns, t_ns - self.since_ns
+        if low_ns <= _QUICK_LOW_NS:
+            return
         if (
             self.rose_ns == self._slow_rose_ns
-            and low_ns > _QUICK_LOW_NS
             and period_ns < _SLOWEST_PWM_NS
             and period_ns <= 100 * low_ns
             and 8 * abs(period_ns - self._period_ns) <= period_ns
