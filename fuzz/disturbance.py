@@ -1,0 +1,51 @@
+"""What real hardware does to a driver's run."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Interrupt(NamedTuple):
+    gap: int
+    """How many of the timeline's drives come before it."""
+    ns: int
+
+
+class Lag(NamedTuple):
+    """Every edge of `pin` to `level` comes `ns` late."""
+
+    pin: int
+    level: int
+    ns: int
+
+
+class Warm(NamedTuple):
+    """Before the driver starts, `pin` has woken the chip, pulsed this often, and stayed high."""
+
+    pin: int
+    pulses: int
+
+
+@dataclass(frozen=True, order=True)
+class Disturbance:
+    """The default is no disturbance."""
+
+    interrupts: tuple[Interrupt, ...] = ()
+    clock_ppm: int = 0
+    """Above 0 the host's clock is fast."""
+    lags: tuple[Lag, ...] = ()
+    settings: tuple[tuple[str, str], ...] = ()
+    warm: tuple[Warm, ...] = ()
+
+    @property
+    def causes(self) -> int:
+        listed = self.interrupts, self.lags, self.settings, self.warm
+        return sum(map(len, listed)) + bool(self.clock_ppm)
+
+    @property
+    def size(self) -> tuple[int, ...]:
+        """Orders disturbances that have as many causes."""
+        return (
+            abs(self.clock_ppm),
+            sum(lag.ns for lag in self.lags),
+            sum(interrupt.ns for interrupt in self.interrupts),
+        )

@@ -1,0 +1,233 @@
+"""Plays a driver under a disturbance, and compares the outcome with the undisturbed run's."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from itertools import chain, pairwise
+from typing import Final, NamedTuple
+
+from ledemu.emulator.board import Board
+from ledemu.emulator.core import Emulator
+from ledemu.fuzz.disturbance import Disturbance
+from ledemu.fuzz.timeline import Aside, Timeline
+from ledemu.fuzz.timing import Group, Timing
+from ledemu.protocol import events as e
+from ledemu.protocol import steps as s
+from ledemu.protocol.checks import MAX_NANOAMPS
+from ledemu.protocol.errors import UsageError
+
+KINDS: Final = ("settled", "glitch", "blackout", "expect", "violation")
+"""In the order that they are told."""
+TOLERANCE_PPM: Final = 10_000
+# One late period is jitter. These rules are about a wave, which only the clock can retune.
+_WAVE_RULES: Final = ("pwm_frequency", "pwm_duty")
+_READ = s.Read()
+
+Key = tuple[str, str]
+"""A kind of consequence, and what it befalls: a group's name, or a rule and a pin."""
+_Window = list[tuple[int, float]]
+
+
+class Consequence(NamedTuple):
+    severity_ma: float
+    text: str
+    t_ns: int
+    last_gap: int
+    """Nothing after this gap bears on it."""
+    proof: tuple[int, Aside] | None = None
+    """For one that a plain run would not notice, the `expect` that does, and its gap."""
+
+
+class _Rest(NamedTuple):
+    """What a channel showed from one checkpoint to the next."""
+
+    first_ma: float
+    shown_ma: frozenset[float]
+    last_ma: float
+
+
+def _differs(ma: float, wanted_ma: float) -> bool:
+    """As an `expect` would have it."""
+    nanoamps, wanted = round(ma * 1e6), round(wanted_ma * 1e6)
+    return abs(nanoamps - wanted) * s.PPM > wanted * TOLERANCE_PPM
+
+
+def _expect(channel: int, ma: float) -> s.Expect:
+    return s.Expect(channel, min(round(ma * 1e6), MAX_NANOAMPS), TOLERANCE_PPM)
+
+
+def _settings_at_start(board: Board, timeline: Timeline) -> Board:
+    for aside in timeline.asides.get(0, ()):
+        if type(aside.step) is s.Set:
+            with suppress(UsageError):
+                board = board.with_settings({aside.step.name: aside.step.value})
+    return board
+
+
+class Judge:
+    """The run is held at its end until every current has settled."""
+
+    def __init__(self, board: Board, timeline: Timeline) -> None:
+        self.board, self.timeline = board, timeline
+        self.timing = timing = Timing(_settings_at_start(board, timeline), timeline)
+        end = len(timeline)
+        checkpoints = {**timing.checkpoints(), end: timing.groups}
+        self._checkpoints = sorted(checkpoints.items())
+        self._names = board.description.channels
+        self._group_of = {self._names[n]: g.name for g in timing.groups for n in g.channels}
+        self._asides: dict[int, list[Aside]] = {}
+        for gap, asides in timeline.asides.items():
+            if acting := [a for a in asides if isinstance(a.step, s.Set | s.Inject | s.Expect)]:
+                self._asides[gap] = acting
+        for gap in checkpoints:
+            self._asides.setdefault(gap, []).append(Aside(2**63, _READ))
+        self._rests: dict[tuple[int, int], _Rest] = {}
+        self._learn()
+
+    def _times(self, disturbance: Disturbance) -> list[int]:
+        times_ns = self.timeline.disturbed_times(disturbance)
+        times_ns[-1] += self.timing.settle_ns
+        return times_ns
+
+    def prelude(self, disturbance: Disturbance) -> list[s.Step]:
+        """What comes before the driver's first step."""
+        sets = [s.Set(*setting) for setting in disturbance.settings]
+        return [*sets, *chain.from_iterable(map(self.timing.warm_up, disturbance.warm))]
+
+    def _start_ns(self, disturbance: Disturbance) -> int:
+        return sum(s.time_after(step, 0) for step in self.prelude(disturbance))
+
+    def _steps(
+        self,
+        disturbance: Disturbance,
+        times_ns: Sequence[int],
+        asides: Mapping[int, Sequence[Aside]],
+        last_gap: int | None = None,
+        fixed: Sequence[s.Step] = (),
+    ) -> list[s.Step]:
+        driver = self.timeline.steps(
+            disturbance,
+            times_ns,
+            asides,
+            start_ns=self._start_ns(disturbance),
+            after_reset=[*fixed, *(s.Set(*setting) for setting in disturbance.settings)],
+            last_gap=last_gap,
+        )
+        return [*fixed, *self.prelude(disturbance), *driver, s.Flush()]
+
+    def scenario(self, disturbance: Disturbance, consequence: Consequence | None) -> list[s.Step]:
+        """The whole disturbed run with its `--set` values. Played, it fails on `consequence`."""
+        asides = dict(self.timeline.asides)
+        if consequence and consequence.proof:
+            gap, proof = consequence.proof
+            stolen_ns = dict(disturbance.interrupts).get(gap, 0)
+            asides[gap] = sorted(
+                [*asides.get(gap, ()), proof], key=lambda a: a.offset_ns + a.late * stolen_ns
+            )
+        fixed = [s.Set(*setting) for setting in self.board.overrides.items()]
+        return self._steps(disturbance, self._times(disturbance), asides, fixed=fixed)
+
+    def _play(
+        self, disturbance: Disturbance, times_ns: Sequence[int], last_gap: int | None = None
+    ) -> Iterator[tuple[e.Event, int, list[tuple[Group, int, _Window]]]]:
+        """Each event but the currents, with the next checkpoint's gap.
+
+        A checkpoint's reading comes with each of its channels' changes since the one before, at
+        the timeline's times. The first of them is what the channel began with.
+        """
+        steps = self._steps(disturbance, times_ns, self._asides, last_gap)
+        resets = (gap for gap, step in self.timeline.others.items() if type(step) is s.Reset)
+        shift_ns = -self._start_ns(disturbance)
+        windows: dict[str, _Window] = {name: [(shift_ns, 0.0)] for name in self._names}
+        checkpoints = iter(self._checkpoints)
+        gap, groups = next(checkpoints)
+        for event in chain.from_iterable(Emulator(self.board).play(steps)):
+            if type(event) is e.Current:
+                windows[event.channel].append((event.t_ns + shift_ns, event.ma))
+            elif type(event) is e.Reading:
+                closed = []
+                for group in groups:
+                    for channel in group.channels:
+                        window = windows[self._names[channel]]
+                        windows[self._names[channel]] = window[-1:]
+                        closed.append((group, channel, window))
+                yield event, gap, closed
+                gap, groups = next(checkpoints, (gap, groups))
+            elif type(event) is e.Restart:
+                shift_ns = times_ns[next(resets)]
+                windows = {name: [(shift_ns, 0.0)] for name in self._names}
+                yield event, gap, []
+            else:
+                yield event, gap, []
+
+    def _learn(self) -> None:
+        calm, cycling = Disturbance(), False
+        for event, gap, closed in self._play(calm, self._times(calm)):
+            # Once the chip cycles on its thermal trip, a current depends on the instant of asking.
+            if type(event) is e.Fault and event.fault == "overtemperature":
+                cycling = True
+            elif type(event) is e.Restart:
+                cycling = False
+            elif type(event) is e.Reading and not cycling and event.state != "starting":
+                for _, channel, window in closed:
+                    shown = frozenset(ma for _, ma in window)
+                    self._rests[gap, channel] = _Rest(window[0][1], shown, window[-1][1])
+
+    def consequences(
+        self, disturbance: Disturbance, last_gap: int | None = None
+    ) -> dict[Key, Consequence]:
+        """The worst of each kind, and of equals the first."""
+        worst: dict[Key, Consequence] = {}
+        for key, consequence in self._every(disturbance, last_gap):
+            if key not in worst or consequence.severity_ma > worst[key].severity_ma:
+                worst[key] = consequence
+        return worst
+
+    def _every(
+        self, disturbance: Disturbance, last_gap: int | None
+    ) -> Iterator[tuple[Key, Consequence]]:
+        times_ns = self._times(disturbance)
+        for event, gap, closed in self._play(disturbance, times_ns, last_gap):
+            if type(event) is e.Violation:
+                if not (disturbance.interrupts and event.rule in _WAVE_RULES):
+                    subject = " ".join(filter(None, (event.rule, event.pin)))
+                    yield ("violation", subject), Consequence(0, event.message, event.t_ns, gap)
+            elif type(event) is e.Expectation and not event.ok:
+                off_ma = round(abs(event.ma - event.expected_ma), 6)
+                key = "expect", self._group_of.get(event.channel, event.channel)
+                yield key, Consequence(off_ma, event.message, event.t_ns, gap)
+            for group, channel, window in closed:
+                rest = self._rests.get((gap, channel))
+                if rest and (len(window) > 2 or window[-1][1] != rest.last_ma):
+                    shift_ns = event.t_ns - times_ns[gap]
+                    for kind, found in self._compare(channel, window, rest, gap, times_ns):
+                        yield (kind, group.name), found._replace(t_ns=found.t_ns + shift_ns)
+
+    def _compare(
+        self, channel: int, window: _Window, rest: _Rest, gap: int, times_ns: Sequence[int]
+    ) -> Iterator[tuple[str, Consequence]]:
+        name, last_ma, wanted_ma = self._names[channel], window[-1][1], rest.last_ma
+        if last_ma != wanted_ma and _differs(last_ma, wanted_ma):
+            text = f"{name} settles at {last_ma:g} mA instead of {wanted_ma:g} mA."
+            proof = gap, Aside(2**63, _expect(channel, wanted_ma))
+            off_ma = round(abs(last_ma - wanted_ma), 6)
+            yield "settled", Consequence(off_ma, text, times_ns[gap], gap, proof)
+        # What a channel shows on its way back from a wrong level is no new fault.
+        if len(window) < 3 or _differs(window[0][1], rest.first_ma):
+            return
+        for (from_ns, ma), (to_ns, _) in pairwise(window[1:]):
+            if ma in rest.shown_ma or ma == last_ma or to_ns == from_ns or from_ns < 0:
+                continue
+            if not all(_differs(ma, shown_ma) for shown_ma in rest.shown_ma):
+                continue
+            if not ma:
+                text = f"{name} goes dark before it reaches {last_ma:g} mA."
+            elif any(rest.shown_ma):
+                text = f"{name} shows {ma:g} mA before it reaches {last_ma:g} mA."
+            else:
+                text = f"{name} fires at {ma:g} mA when it should stay dark."
+            inside = min(bisect_right(times_ns, from_ns), gap)
+            offset_ns = from_ns - (times_ns[inside - 1] if inside else 0)
+            proof = inside, Aside(offset_ns, _expect(channel, wanted_ma))
+            off_ma = round(abs(ma - wanted_ma), 6)
+            yield "glitch" if ma else "blackout", Consequence(off_ma, text, from_ns, gap, proof)

@@ -1,0 +1,104 @@
+"""The smallest disturbance that does the same harm, exact to the nanosecond."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from ledemu.fuzz.disturbance import Disturbance
+from ledemu.fuzz.judge import Consequence, Judge, Key
+from ledemu.fuzz.space import Space
+
+CLOCK_STEP_PPM = 10
+_LISTS = ("lags", "settings", "warm", "interrupts")
+
+
+class Case(NamedTuple):
+    disturbance: Disturbance
+    consequence: Consequence
+
+    @property
+    def rank(self) -> tuple[object, ...]:
+        """The least is the one to tell: the fewest causes, the worst harm, the smallest size."""
+        disturbance = self.disturbance
+        return disturbance.causes, -self.consequence.severity_ma, disturbance.size, disturbance
+
+
+def first_failing(passes: int, fails: int, failing: Callable[[int], bool]) -> int:
+    """A value above `passes` and up to `fails` that fails, while the one before it does not."""
+    while fails - passes > 1:
+        middle = (passes + fails) // 2
+        passes, fails = (passes, middle) if failing(middle) else (middle, fails)
+    return fails
+
+
+def _with_one_cause_less(disturbance: Disturbance) -> Iterator[Disturbance]:
+    if disturbance.clock_ppm:
+        yield replace(disturbance, clock_ppm=0)
+    for name in _LISTS:
+        items = getattr(disturbance, name)
+        for index in reversed(range(len(items))):
+            yield replace(disturbance, **{name: items[:index] + items[index + 1 :]})
+
+
+class _Shrinker:
+    def __init__(self, judge: Judge, key: Key, case: Case) -> None:
+        self._judge, self._key, self.case = judge, key, case
+
+    def adopt(self, disturbance: Disturbance, *, as_bad: bool = True) -> bool:
+        known = self.case.consequence
+        found = self._judge.consequences(disturbance, known.last_gap).get(self._key)
+        if found is None or (as_bad and found.severity_ma < known.severity_ma):
+            return False
+        self.case = Case(disturbance, found)
+        return True
+
+    def drop_causes(self) -> None:
+        while any(self.adopt(d, as_bad=False) for d in _with_one_cause_less(self.case.disturbance)):
+            pass
+
+    def shorten(self, name: str, index: int, least_ns: int) -> None:
+        start = self.case.disturbance
+        items = getattr(start, name)
+
+        def failing(ns: int) -> bool:
+            changed: Any = (*items[:index], items[index]._replace(ns=ns), *items[index + 1 :])
+            return self.adopt(replace(start, **{name: changed}))
+
+        if items[index].ns > least_ns and not failing(least_ns):
+            longest_ns = items[index].ns
+            if name == "interrupts":
+                # Harm comes and goes with the length, so a plain bisection could miss the first.
+                timing = self._judge.timing
+                for ns in timing.lengths_that_matter(items[index].gap, least_ns, longest_ns)[1:]:
+                    if failing(ns):
+                        longest_ns = ns
+                        break
+                    least_ns = ns
+            if failing(longest_ns - 1):
+                first_failing(least_ns, longest_ns - 1, failing)
+
+    def steady_clock(self) -> None:
+        start = self.case.disturbance
+        step_ppm = CLOCK_STEP_PPM if start.clock_ppm > 0 else -CLOCK_STEP_PPM
+        first_failing(
+            0,
+            -(-start.clock_ppm // step_ppm),
+            lambda steps: self.adopt(replace(start, clock_ppm=steps * step_ppm)),
+        )
+
+
+def shrink(judge: Judge, space: Space, key: Key, case: Case) -> Case:
+    shrinker, before = _Shrinker(judge, key, case), None
+    while before != shrinker.case.disturbance:
+        before = shrinker.case.disturbance
+        shrinker.drop_causes()
+        shrinker.steady_clock()
+        for index in range(len(shrinker.case.disturbance.lags)):
+            shrinker.shorten("lags", index, 1)
+        for index in range(len(shrinker.case.disturbance.interrupts)):
+            shrinker.shorten(
+                "interrupts", index, space.interrupt_ns[0] if space.interrupt_ns else 1
+            )
+    # The shrinking runs stopped early; later in the whole run there may be worse.
+    smallest = shrinker.case.disturbance
+    return Case(smallest, judge.consequences(smallest).get(key, shrinker.case.consequence))

@@ -1,0 +1,226 @@
+"""The disturbances that a campaign may try: drawn at random, or listed."""
+
+import random
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product, zip_longest
+from math import prod
+
+from hypothesis import strategies as st
+
+from ledemu.emulator.board import Board
+from ledemu.fuzz.disturbance import Disturbance, Interrupt, Lag, Warm
+from ledemu.fuzz.timeline import Timeline
+from ledemu.fuzz.timing import Timing
+from ledemu.protocol import steps as s
+from ledemu.protocol.errors import UsageError, quoted
+from ledemu.protocol.units import parse_ns, parse_quantity
+
+SHORTEST_INTERRUPT_NS = 50
+LONGEST_INTERRUPT_NS = 100_000
+MOST_INTERRUPTS = 3
+CLOCK_PPM = 20_000
+LATENCY_NS = 5
+MAX_VARIANTS = 4096
+MAX_DELAY_NS = 10**10
+MAX_CLOCK_PPM = 900_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Space:
+    interrupt_ns: tuple[int, int] | None = (SHORTEST_INTERRUPT_NS, LONGEST_INTERRUPT_NS)
+    most_interrupts: int = MOST_INTERRUPTS
+    clock_ppm: int = CLOCK_PPM
+    latency_ns: int = LATENCY_NS
+    clock_stated: bool = False
+    latency_stated: bool = False
+    """What fails only under a clock error or a latency that nobody stated is just a warning."""
+    varied: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Each setting's values other than the board's."""
+    warm_counts: Mapping[int, int] = field(default_factory=dict)
+    """For each pin that a reboot may leave high, how many counts it has."""
+
+    def __post_init__(self) -> None:
+        if prod(len(values) + 1 for values in self.varied.values()) > MAX_VARIANTS:
+            raise UsageError(f"the varied settings have over {MAX_VARIANTS:,} combinations.")
+
+    def stated(self, disturbance: Disturbance) -> Disturbance:
+        """`disturbance` without what is only assumed of the hardware."""
+        return replace(
+            disturbance,
+            clock_ppm=disturbance.clock_ppm if self.clock_stated else 0,
+            lags=disturbance.lags if self.latency_stated else (),
+        )
+
+    def holds(self, disturbance: Disturbance, timeline: Timeline) -> bool:
+        shortest_ns, longest_ns = self.interrupt_ns or (1, 0)
+        gaps = set(timeline.open_gaps)
+        return (
+            len(disturbance.interrupts) <= self.most_interrupts
+            and all(
+                g in gaps and shortest_ns <= ns <= longest_ns for g, ns in disturbance.interrupts
+            )
+            and abs(disturbance.clock_ppm) <= self.clock_ppm
+            and all(0 < lag.ns <= self.latency_ns for lag in disturbance.lags)
+            and all(value in self.varied.get(name, ()) for name, value in disturbance.settings)
+            and all(0 <= n < self.warm_counts.get(pin, 0) for pin, n in disturbance.warm)
+        )
+
+    def variants(self) -> list[tuple[tuple[str, str], ...]]:
+        """Every combination of the varied settings, those with the fewest changes first."""
+        options = [[None, *((name, v) for v in values)] for name, values in self.varied.items()]
+        return sorted((tuple(filter(None, chosen)) for chosen in product(*options)), key=len)
+
+
+def _delay_ns(value: str | int, name: str, least_ns: int) -> int:
+    try:
+        ns = parse_ns(value)
+    except UsageError as error:
+        raise UsageError(f"{name}: {error}") from None
+    if not least_ns <= ns <= MAX_DELAY_NS:
+        raise UsageError(f"{name} must be {least_ns} ns to 10 s, not {quoted(value)}.")
+    return ns
+
+
+def parse_interrupts(text: str, name: str) -> tuple[int, int]:
+    """A range such as "1us..50us", or its upper end. `name` is the flag or argument, for errors."""
+    first, dots, last = text.partition("..")
+    longest_ns = _delay_ns(last if dots else first, name, 1)
+    shortest_ns = _delay_ns(first, name, 0) if dots else min(SHORTEST_INTERRUPT_NS, longest_ns)
+    if shortest_ns > longest_ns:
+        raise UsageError(f"{name}: put the shorter length first, as in 1us..50us.")
+    return max(shortest_ns, 1), longest_ns
+
+
+def parse_latency(value: str | int, name: str) -> int:
+    return _delay_ns(value, name, 0)
+
+
+def parse_tolerance(text: str, name: str) -> int:
+    """Parts per million, from text such as "2%" or "50ppm"."""
+    plain = text.strip().lower().removeprefix("±")
+    number = plain.removesuffix("ppm")
+    try:
+        ppm = (
+            parse_quantity(plain, "%").scaleb(4) if number == plain else parse_quantity(number, "")
+        )
+    except UsageError as error:
+        raise UsageError(f"{name}: {error}") from None
+    if not 0 <= ppm <= MAX_CLOCK_PPM:
+        raise UsageError(f"{name} must be 0% to 90%, not {quoted(text)}.")
+    return round(ppm)
+
+
+def longest_interrupt_ns(timing: Timing) -> int:
+    """The default: a slow handler, or more where the part takes longer to switch off."""
+    return max([LONGEST_INTERRUPT_NS, *(2 * spec.off_ns for spec in timing.specs)])
+
+
+def other_values(
+    board: Board, timeline: Timeline, asked: Mapping[str, Sequence[str]], *, readings: bool
+) -> dict[str, tuple[str, ...]]:
+    """The settings to vary: those `asked` for, and the open readings that nobody has fixed."""
+    part = board.part
+    steps = (aside.step for asides in timeline.asides.values() for aside in asides)
+    in_target = {part.parse_setting(x.name, x.value)[0] for x in steps if type(x) is s.Set}
+    if clash := sorted(in_target.intersection(asked)):
+        raise UsageError(f"cannot vary {clash[0]}: the target sets it.")
+    fixed = in_target | board.fixed
+    chosen = {name: v for name, v in part.open_readings.items() if readings and name not in fixed}
+    varied = {
+        name: tuple(v for v in values if part.parse_setting(name, v)[1] != board.settings[name])
+        for name, values in {**chosen, **asked}.items()
+    }
+    return {name: values for name, values in varied.items() if values}
+
+
+def warm_counts(timeline: Timeline, timing: Timing) -> dict[int, int]:
+    """A pin that the driver never touches cannot have been left high by it."""
+    return {pin: len(spec.ma) for pin, spec in enumerate(timing.specs) if pin in timeline.pins}
+
+
+def _edge_kinds(timeline: Timeline) -> list[tuple[int, int]]:
+    pairs = set(zip(timeline.pins, timeline.levels, strict=True))
+    return sorted((pin, level) for pin, level in pairs if level <= s.OPEN)
+
+
+def corners(space: Space, timeline: Timeline) -> list[Disturbance]:
+    """No disturbance, then everything but interrupts at its extremes."""
+    clocks = (0, -space.clock_ppm, space.clock_ppm)
+    kinds = _edge_kinds(timeline) if space.latency_ns else []
+    lags = [(), *((Lag(*kind, space.latency_ns),) for kind in kinds)]
+    warm = [Warm(pin, n) for pin, counts in space.warm_counts.items() for n in range(counts)]
+    found = [
+        *(Disturbance(settings=settings) for settings in space.variants()),
+        *(Disturbance(warm=(one,)) for one in warm),
+        *(Disturbance(clock_ppm=ppm, lags=lag) for lag in lags for ppm in clocks),
+    ]
+    return list(dict.fromkeys(found))
+
+
+def likeliest_first(timeline: Timeline, seed: int) -> list[int]:
+    """The open gaps, taking turns among those that look alike, short ones first.
+
+    A run repeats itself, and its one unmasked pulse must not hide among a thousand rests.
+    """
+    alike = defaultdict(list)
+    for gap in timeline.open_gaps:
+        ends = timeline.pins[gap - 1], timeline.levels[gap - 1], timeline.pins[gap]
+        alike[timeline.gaps_ns[gap].bit_length(), *ends].append(gap)
+    chooser = random.Random(seed)
+    classes = [alike[look] for look in sorted(alike)]
+    for gaps in classes:
+        gaps[1:] = chooser.sample(gaps[1:], len(gaps) - 1)
+    return [gap for turn in zip_longest(*classes) for gap in turn if gap is not None]
+
+
+def sweep(space: Space, timing: Timing, gaps: Sequence[int]) -> Iterator[Disturbance]:
+    """One interrupt in each of `gaps` at each length that matters, the longest first."""
+    if space.interrupt_ns:
+        for gap in gaps:
+            for ns in reversed(timing.lengths_that_matter(gap, *space.interrupt_ns)):
+                yield Disturbance((Interrupt(gap, ns),))
+
+
+def _spread(shortest_ns: int, longest_ns: int) -> st.SearchStrategy[int]:
+    """Each power of two is about as likely as the next."""
+    octaves = range(shortest_ns.bit_length(), longest_ns.bit_length() + 1)
+    return st.one_of(
+        [st.integers(max(shortest_ns, 2 ** (n - 1)), min(longest_ns, 2**n - 1)) for n in octaves]
+    )
+
+
+def strategy(
+    space: Space, timeline: Timeline, timing: Timing | None = None
+) -> st.SearchStrategy[Disturbance]:
+    """With `timing`, half of the interrupts have a length that matters."""
+    kinds = _edge_kinds(timeline) if space.latency_ns else []
+    interrupt_ns = space.interrupt_ns if timeline.open_gaps else None
+    any_length = _spread(*interrupt_ns) if interrupt_ns else st.nothing()
+    variants = space.variants()
+
+    @st.composite
+    def disturbances(draw: st.DrawFn) -> Disturbance:
+        def pick(count: int) -> int:
+            return draw(st.integers(0, count - 1)) if count > 1 else 0
+
+        stolen_ns = {}
+        for _ in range(pick(space.most_interrupts + 1) if interrupt_ns else 0):
+            gap = timeline.open_gaps[pick(len(timeline.open_gaps))]
+            if timing and interrupt_ns and pick(2):
+                lengths = timing.lengths_that_matter(gap, *interrupt_ns)
+                stolen_ns[gap] = lengths[pick(len(lengths))]
+            else:
+                stolen_ns[gap] = draw(any_length)
+        lags = [Lag(*kind, pick(space.latency_ns + 1)) for kind in kinds] if pick(2) else []
+        warm = [Warm(pin, pick(counts + 1) - 1) for pin, counts in space.warm_counts.items()]
+        return Disturbance(
+            tuple(Interrupt(*one) for one in sorted(stolen_ns.items())),
+            draw(st.integers(-space.clock_ppm, space.clock_ppm)) if pick(2) else 0,
+            tuple(lag for lag in lags if lag.ns),
+            variants[pick(len(variants))],
+            tuple(one for one in warm if one.pulses >= 0),
+        )
+
+    return disturbances()
