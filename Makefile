@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PACKAGES := $(patsubst %/py.typed,%,$(wildcard */py.typed))
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint soak bench clean
 
 demo: $(VENV)/.base
 	$(BIN)/ledemu demo
@@ -19,7 +19,13 @@ lint: $(VENV)/.dev
 	mkdir -p $(VENV)/typing && ln -sfn "$(CURDIR)" $(VENV)/typing/ledemu
 	cd $(VENV)/typing && MYPYPATH=. ../bin/mypy --strict $(addprefix -p ledemu.,$(PACKAGES))
 
+soak: $(VENV)/.dev
+	.ci/system-packages
+	LEDEMU_SOAK=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --timeout 3600
+	LEDEMU_SOAK=1 $(BIN)/python -m benchmarks scale
+
 bench: $(VENV)/.bench
+	.ci/system-packages
 	$(BIN)/python -m benchmarks
 
 clean:

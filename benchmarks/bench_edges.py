@@ -1,7 +1,10 @@
 """Batched strobe edges, with every check and the board model on, and every event collected."""
 
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
 
+from gpiozero import LED
 from gpiozero.pins.mock import MockFactory
 
 from benchmarks.harness import Row, bursts, daemon, medians, rate, timed
@@ -23,15 +26,25 @@ def edge_rate(chip: Chip) -> Callable[[], float]:
     return lambda: len(EDGES) / timed(work)
 
 
-def _gpiozero_rate() -> float:
-    pin = MockFactory().pin(2)
-    pin.function = "output"
+def _gpiozero_rate(bare: bool) -> float:
+    """An LED on a mock pin, as gpiozero's users drive one; or the pin with no device on it."""
+    with LED(2, pin_factory=MockFactory()) as led:
+        pin = led.pin
 
-    def work() -> None:
-        for _, _, level in EDGES:
-            pin.state = level
+        def through_led() -> None:
+            for _, _, level in EDGES:
+                led.value = level
 
-    return len(EDGES) / timed(work)
+        def through_pin() -> None:
+            for _, _, level in EDGES:
+                pin.state = level
+
+        return len(EDGES) / timed(through_pin if bare else through_led)
+
+
+def _cocotb_rate() -> float:
+    command = [sys.executable, "-m", "benchmarks.peers.counter_bench"]
+    return float(subprocess.check_output(command, text=True).split()[-1])
 
 
 def rows() -> Iterator[Row]:
@@ -42,10 +55,23 @@ def rows() -> Iterator[Row]:
         rates = medians(
             {
                 "local": edge_rate(emulate("bl241")),
-                "gpiozero": _gpiozero_rate,
+                "led": lambda: _gpiozero_rate(bare=False),
+                "pin": lambda: _gpiozero_rate(bare=True),
+                "cocotb": _cocotb_rate,
                 "tcp": edge_rate(served),
             }
         )
-    local, peer, tcp = rates["local"], rates["gpiozero"], rates["tcp"]
-    yield Row("Edges in-process", rate(local), f"gpiozero mock pin, {rate(peer)}", local / peer, 4)
+    local, tcp = rates["local"], rates["tcp"]
+    for key, peer, target in (
+        ("led", "gpiozero LED on a mock pin", 4),
+        ("pin", "gpiozero mock pin alone", None),
+        ("cocotb", "cocotb with Icarus", 20),
+    ):
+        yield Row(
+            "Edges in-process",
+            rate(local),
+            f"{peer}, {rate(rates[key])}",
+            local / rates[key],
+            target,
+        )
     yield Row("Edges over TCP, Python", rate(tcp), f"in-process, {rate(local)}", tcp / local, 0.5)

@@ -8,8 +8,19 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 
 import serial
+from pymodbus.client import ModbusTcpClient
 
-from benchmarks.harness import Row, daemon, medians, micros, server, timed
+from benchmarks.harness import (
+    Row,
+    daemon,
+    lewis_server,
+    listening,
+    medians,
+    micros,
+    pymodbus_server,
+    server,
+    timed,
+)
 from ledemu.clients import Chip, connect
 
 TRIPS = 2000
@@ -56,12 +67,18 @@ def rows() -> Iterator[Row]:
         line = stack.enter_context(serial.Serial(echo["port"], timeout=5))
         tcp_chip = stack.enter_context(connect(f"tcp://{on_tcp['tcp']}"))
         port_chip = stack.enter_context(connect(on_port["port"]))
+        modbus_port = stack.enter_context(listening(pymodbus_server))
+        modbus = stack.enter_context(ModbusTcpClient("127.0.0.1", port=modbus_port))
+        lewis_port = stack.enter_context(listening(lewis_server))
+        lewis = stack.enter_context(socket.create_connection(("127.0.0.1", lewis_port), 5))
         took = medians(
             {
                 "echo TCP": _each(lambda: (plain.sendall(MESSAGE), plain.recv(4096))),
                 "TCP": _each(_strobe(tcp_chip)),
                 "echo port": _each(lambda: (line.write(MESSAGE), line.read(len(MESSAGE)))),
                 "port": _each(_strobe(port_chip)),
+                "pymodbus": _each(lambda: modbus.readwrite_registers(read_count=5, values=[3])),
+                "Lewis": _each(lambda: (lewis.sendall(b"PULSE 3\n"), lewis.recv(99)), 10),
                 "calls": _each(_strobe_call_by_call(tcp_chip)),
             }
         )
@@ -69,6 +86,9 @@ def rows() -> Iterator[Row]:
         ours, peer = took[link], took[f"echo {link}"]
         work = f"Strobe and read back, {link}"
         yield Row(work, micros(ours), f"asyncio echo, {micros(peer)}", ours / peer, at_most=2)
+    for name in ("pymodbus", "Lewis"):
+        ours, peer = took["TCP"], took[name]
+        yield Row("Strobe and read back, TCP", micros(ours), f"{name}, {micros(peer)}", ours / peer)
     ours, peer = took["calls"], took["echo TCP"]
     yield Row(
         "The same as three calls, TCP", micros(ours), f"asyncio echo, {micros(peer)}", ours / peer

@@ -2,6 +2,7 @@
 
 import json
 import random
+import socket
 import statistics
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 LEDEMU = [sys.executable, "-m", "ledemu.cli"]
@@ -80,6 +82,46 @@ def server(*command: object) -> Iterator[dict[str, Any]]:
             yield {**json.loads(process.stdout.readline()), "pid": process.pid}
         finally:
             process.terminate()
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+@contextmanager
+def listening(command: Callable[[int], list[object]]) -> Iterator[int]:
+    """A peer that is told which port to take; gives the port once it accepts a connection."""
+    port = free_port()
+    words = [str(word) for word in command(port)]
+    with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        try:
+            deadline = time.monotonic() + 30
+            while True:
+                with socket.socket() as probe:
+                    if probe.connect_ex(("127.0.0.1", port)) == 0:
+                        break
+                if process.poll() is not None or time.monotonic() > deadline:
+                    raise RuntimeError(f"{' '.join(words)} did not start")
+                time.sleep(0.002)
+            yield port
+        finally:
+            process.kill()
+
+
+def pymodbus_server(port: int) -> list[object]:
+    return [sys.executable, "-m", "benchmarks.peers.modbus", port]
+
+
+def lewis_server(port: int) -> list[object]:
+    stream = f"stream: {{bind_address: 127.0.0.1, port: {port}}}"
+    device = ["-a", Path(__file__).parent, "-k", "peers.lewis_devices", "lamp"]
+    return [Path(sys.executable).with_name("lewis"), *device, "-p", stream, "-o", "none"]
+
+
+def peak_memory_mb(pid: int) -> float:
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
 
 
 def daemon(*args: object) -> Any:

@@ -91,6 +91,6 @@ class Part(ABC):
         key = name.strip().lower().replace("-", "_")
         if key not in self.settings:
             error = unknown("setting", name, self.settings)
-            error.args = (f"{error} `ledemu parts {self.name}` lists them.",)
+            error.args = (f"{error} `ledemu parts {self.file or self.name}` lists them.",)
             raise error
         return key, self.settings[key].parse(text)

@@ -18,6 +18,7 @@ from ledemu.emulator.core import Emulator
 from ledemu.formats.scenario import parse_scenario
 from ledemu.protocol import records, wire
 from ledemu.protocol.frames import FrameReader, encode_frame
+from ledemu.protocol.step_codec import encode_steps
 
 ROOT = Path(__file__).parent.parent
 LEDEMU = [sys.executable, "-m", "ledemu.cli"]
@@ -109,6 +110,10 @@ class Daemon:
 def hello(role=0, name="raw", version=1, reply_limit=wire.MAX_BODY):
     fields = {"version": version, "role": role, "trace": 0, "reply_limit": reply_limit}
     return wire.Hello.build({**fields, "name": name})
+
+
+def step_body(*steps):
+    return next(encode_steps(steps))[0]
 
 
 class RawClient:

@@ -11,13 +11,8 @@ from ledemu.clients import BusyError, LinkError, connect, emulate
 from ledemu.clients.remote import RemoteBench
 from ledemu.protocol import steps as s
 from ledemu.protocol.frames import encode_frame
-from ledemu.protocol.step_codec import encode_steps
 from ledemu.protocol.wire import Code, Kind, Tag
-from support import LEDEMU, RawClient, error_of, hello, json_lines, ledemu
-
-
-def body(*steps):
-    return next(encode_steps(steps))[0]
+from support import LEDEMU, RawClient, error_of, hello, json_lines, ledemu, step_body
 
 
 def bursts(count, start_ns=20_000):
@@ -57,29 +52,29 @@ def test_a_second_driver_is_refused_by_name(daemon, first, address):
 def test_a_driver_that_dies_mid_frame_locks_nobody_out(daemon, first, address):
     dying = RemoteBench(getattr(daemon, first))
     list(dying.play([s.Level(0, s.HIGH), s.Wait(10_000)]))
-    dying._channel.send(encode_frame(Kind.STEPS, 1, 2, body(s.Reset()))[:-4])
+    dying._channel.send(encode_frame(Kind.STEPS, 1, 2, step_body(s.Reset()))[:-4])
     dying._channel.close()
     with connect(address) as chip:
         assert chip.read().ma["LED1"] == 24
 
 
 def test_a_repeated_frame_is_answered_but_not_played_again(raw):
-    frame = raw.frame(Kind.STEPS, body(s.Pulse(0, 1, 100, 100), s.Read()))
+    frame = raw.frame(Kind.STEPS, step_body(s.Pulse(0, 1, 100, 100), s.Read()))
     raw.socket.sendall(frame + frame)
     assert raw.reply() == raw.reply()
     assert raw.ask(Kind.MORE)[1] == 200
 
 
 def test_a_lost_frame_is_noticed(raw):
-    lost = raw.frame(Kind.STEPS, body(s.Wait(1)))
-    reply = raw.ask(Kind.STEPS, body(s.Wait(10)))
+    lost = raw.frame(Kind.STEPS, step_body(s.Wait(1)))
+    reply = raw.ask(Kind.STEPS, step_body(s.Wait(10)))
     assert (error_of(reply)[0], reply[1]) == (Code.SEQUENCE, 0)
     raw.socket.sendall(lost)
     assert raw.reply()[1] == 1
 
 
 def test_a_corrupt_frame_is_refused_and_can_be_sent_again(raw):
-    frame = raw.frame(Kind.STEPS, body(s.Wait(5)))
+    frame = raw.frame(Kind.STEPS, step_body(s.Wait(5)))
     raw.socket.sendall(frame[:12] + b"\x06" + frame[13:])
     assert error_of(raw.reply()) == (Code.BAD_FRAME, "a frame's checksum is wrong; send it again.")
     raw.socket.sendall(frame)
@@ -101,21 +96,21 @@ def test_a_corrupt_frame_is_refused_and_can_be_sent_again(raw):
     ],
 )
 def test_a_bad_step_is_refused_with_its_whole_frame(raw, step, said):
-    code, message = error_of(raw.ask(Kind.STEPS, body(s.Level(0, 1), s.Wait(100), step)))
+    code, message = error_of(raw.ask(Kind.STEPS, step_body(s.Level(0, 1), s.Wait(100), step)))
     assert code == Code.REFUSED
     assert said in message
-    _, now_ns, items = raw.ask(Kind.STEPS, body(s.Read()))
+    _, now_ns, items = raw.ask(Kind.STEPS, step_body(s.Read()))
     assert (now_ns, [tag for tag, _ in items], items[0][1][8]) == (0, [Tag.READING], 0)
 
 
 def test_requests_outside_a_session(daemon):
     with daemon.socket() as connection:
         raw = RawClient(connection)
-        assert error_of(raw.ask(Kind.STEPS, body(s.Read())))[0] == Code.NO_SESSION
+        assert error_of(raw.ask(Kind.STEPS, step_body(s.Read())))[0] == Code.NO_SESSION
         assert error_of(raw.ask(Kind.HELLO, hello(version=9)))[0] == Code.BAD_VERSION
         assert error_of(raw.ask(Kind.HELLO, hello(reply_limit=511)))[0] == Code.BAD_REQUEST
         raw.ask(Kind.HELLO, hello(role=1))
-        assert "watcher" in error_of(raw.ask(Kind.STEPS, body(s.Level(0, 1))))[1]
+        assert "watcher" in error_of(raw.ask(Kind.STEPS, step_body(s.Level(0, 1))))[1]
 
 
 def test_replies_respect_a_small_limit(daemon):
@@ -123,7 +118,7 @@ def test_replies_respect_a_small_limit(daemon):
         raw = RawClient(connection)
         raw.ask(Kind.HELLO, hello(reply_limit=512))
         edges = s.Edges.of((t_ns, 0, level) for t_ns, _, level in bursts(100))
-        replies = [raw.ask(Kind.STEPS, body(edges, s.Wait(10_000)))]
+        replies = [raw.ask(Kind.STEPS, step_body(edges, s.Wait(10_000)))]
         while replies[-1][0]:
             replies.append(raw.ask(Kind.MORE))
     assert max(9 + sum(3 + len(item) for _, item in items) for *_, items in replies) <= 512
