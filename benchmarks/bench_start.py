@@ -1,7 +1,9 @@
 """From launching a server until it accepts a client."""
 
+import compileall
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 from benchmarks.harness import LEDEMU, Row, lewis_server, listening, medians, pymodbus_server
 
@@ -16,6 +18,9 @@ def _start(command: Callable[[int], list[object]]) -> Callable[[], float]:
 
 
 def rows() -> Iterator[Row]:
+    # pip compiled the peers when it installed them; a checkout may have no bytecode yet.
+    for marker in Path(__file__).parent.parent.glob("*/py.typed"):
+        compileall.compile_dir(marker.parent, quiet=1)
     took = medians(
         {
             "ledemu": _start(lambda port: [*LEDEMU, "--part", "bl241", "--tcp", port]),

@@ -1,6 +1,7 @@
 """Picks the command, and turns errors into messages and exit statuses."""
 
 import argparse
+import gc
 import io
 import os
 import signal
@@ -88,6 +89,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         # Unwinding removes half-written files and stops child processes.
         signal.signal(signal.SIGTERM, _interrupt)
+        # Imports and event lists make many objects and few cycles; collecting often only costs.
+        gc.set_threshold(50_000)
     try:
         return _dispatch(list(sys.argv[1:] if argv is None else argv))
     except LedemuError as error:

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, suppress
+from functools import reduce
 from types import TracebackType
 from typing import Any, Self, cast
 
@@ -217,25 +218,30 @@ def _level(value: object) -> int:
 
 
 def _columns(edges: Iterable[Edge], description: Description) -> s.Edges:
-    """Each column is tried in its usual form first; that is several times quicker."""
+    """Each column is tried in its usual form first, in bulk; that is several times quicker."""
     try:
         rows: list[Any] = edges if type(edges) is list else list(edges)
-        times = [t_ns for t_ns, _, _ in rows]
-    except (TypeError, ValueError) as error:
+        flat: list[Any] = reduce(operator.iadd, rows, [])
+    except TypeError as error:
         raise UsageError(f"each edge must be (t_ns, pin, level): {error}.") from error
+    if len(flat) != 3 * len(rows):
+        raise UsageError("each edge must be (t_ns, pin, level).")
+    times, names, values = flat[::3], flat[1::3], flat[2::3]
     try:
         plain = type(sum(times)) is int
     except TypeError:
         plain = False
     if not plain:
         times = [_whole(t_ns, "an edge's time in ns") for t_ns in times]
+    if names and names.count(names[0]) == len(names):
+        pins = bytes([description.pin(names[0])]) * len(names)
+    else:
+        try:
+            pins = bytes(map(description.pin_indices.__getitem__, names))
+        except (KeyError, TypeError):
+            pins = bytes(map(description.pin, names))
     try:
-        indices = description.pin_indices
-        pins = bytes([indices[row[1]] for row in rows])
-    except (KeyError, TypeError):
-        pins = bytes([description.pin(row[1]) for row in rows])
-    try:
-        levels = bytes([row[2] for row in rows])
+        levels = bytes(values)
     except (TypeError, ValueError):
-        levels = bytes([_level(row[2]) for row in rows])
+        levels = bytes(map(_level, values))
     return s.Edges(times, pins, levels)

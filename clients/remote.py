@@ -21,6 +21,7 @@ DEFAULT_TIMEOUT_S = 5.0
 _RESEND_S = 0.25
 _WATCH_RESEND_S = 2.0
 _GOODBYE_S = 1.0
+_HASTY_TRIES = 3
 _ERROR, _STEPS, _MORE, _REPLY = int(Tag.ERROR), int(Kind.STEPS), int(Kind.MORE), int(Kind.REPLY)
 Items = list[tuple[int, bytes]]
 
@@ -125,6 +126,8 @@ class RemoteBench:
         channel, sent_s = self._channel, time.monotonic()
         deadline_s = sent_s + self._timeout_s
         channel.send(request)
+        # Each copy of a request can draw a damaged reply, so answering them all would snowball.
+        hasty_tries = _HASTY_TRIES
         while True:
             damaged = False
             for frame in self._reader.feed(channel.receive(self._resend_s)):
@@ -141,7 +144,8 @@ class RemoteBench:
                     f"no answer from {self.address} within {self._timeout_s:g} s; "
                     "is a ledemu daemon serving it?"
                 )
-            if damaged or now_s >= sent_s + self._resend_s:
+            hasty_tries -= damaged
+            if (damaged and hasty_tries >= 0) or now_s >= sent_s + self._resend_s:
                 sent_s = now_s
                 channel.send(request)
 

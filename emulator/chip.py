@@ -1,6 +1,7 @@
 """What all chips share: start-up, protection, heat, and reporting each move between points."""
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from math import ceil, exp, inf, log
 from typing import Final, TypeVar
@@ -10,8 +11,7 @@ from ledemu.emulator.circuit import ACTIVE, PROTECTED, SHUTDOWN, STARTING, Flag,
 from ledemu.emulator.loads import Loads
 from ledemu.emulator.reports import Reports
 from ledemu.protocol import events as e
-from ledemu.protocol.event_codec import NANOCOULOMBS_PER_MAH
-from ledemu.protocol.events import Current
+from ledemu.protocol.events import NANOCOULOMBS_PER_MAH, Current
 from ledemu.protocol.steps import Pwm
 
 NEVER: Final = 2**66
@@ -59,7 +59,11 @@ class Chip(ABC):
         self._hot = self._locked_out = False
         self._started_ns = self._thermal_ns = NEVER
         self._tripped_ns = -NEVER
-        self._caches: dict[tuple[str, bool], dict[Hashable, Point]] = {}
+        self._caches: list[dict[str, dict[Hashable, Point]]] = [
+            defaultdict(dict),
+            defaultdict(dict),
+        ]
+        """Points by whether the die is hot, then by mode, then by demand."""
         self._points: dict[Hashable, Point] = {}
         self._warned: set[tuple[str, str]] = set()
         self._point = Point(SHUTDOWN, (0.0,) * len(self._channels))
@@ -161,7 +165,7 @@ class Chip(ABC):
         self._warned &= set(self._point.doubts)
 
     def forget_points(self) -> None:
-        for cache in self._caches.values():
+        for cache in (*self._caches[False].values(), *self._caches[True].values()):
             for point in cache.values():
                 point.changes.clear()
             cache.clear()
@@ -182,11 +186,9 @@ class Chip(ABC):
             else:
                 mode = ACTIVE
         self._mode = mode
-        try:
-            self._points = self._caches[mode, self._hot]
-        except KeyError:
-            self._points = self._caches[mode, self._hot] = {}
-        self._schedule()
+        self._points = self._caches[self._hot][mode]
+        if self.own_ns != NEVER or self._started_ns != NEVER:
+            self._schedule()
 
     def _shuts_down_when_hot(self) -> bool:
         return bool(self.part.power and self.part.power.shuts_down_when_hot)

@@ -78,15 +78,17 @@ class LevelChip(Chip):
     def levels(self) -> list[int]:
         return [int(value.high) if isinstance(value, Analog) else value for value in self._values]
 
-    def edge(self, t_ns: int, pin: int, level: int) -> None:
-        self._set_pin(t_ns, pin, level, self._lit[pin][level])
-
-    def _set_pin(self, t_ns: int, pin: int, value: Value, on: bool) -> None:
+    def edge(self, t_ns: int, pin: int, level: Value) -> None:
+        on = (
+            self._lit[pin][level]
+            if type(level) is int
+            else self._turns_on(self.board.pins[pin], level)
+        )
         values = self._values
         if pin in self._waves:
             del self._waves[pin]
             self.forget_points()
-        values[pin] = value
+        values[pin] = level
         self.demand = tuple(values)
         if on != self._on[pin]:
             self._on[pin] = on
@@ -105,16 +107,13 @@ class LevelChip(Chip):
         logic_nets = {i.name for i in self._part.inputs} - set(self._part.analog_pins)
         logic_nets |= {switch.gate for switch in self.board.switches}
         if host.through != DIRECT or logic_nets.intersection(host.nets):
-            was_high = is_high(self._values[pin], self._pull)
-            value = Analog(volts, self.logic_level(t_ns, host.name, volts, was_high))
-            self._set_pin(t_ns, pin, value, self._turns_on(host, value))
-            return
-        # A set input is behind its resistor; any other analog pin takes the voltage itself.
-        if set(host.nets) & (set(self._part.analog_pins) - set(self._part.set_pins)):
-            self.check_absolute(t_ns, host.name, volts)
-        assert self._part.logic is not None
-        value = Analog(volts, volts > self._part.logic.low_v)
-        self._set_pin(t_ns, pin, value, self._turns_on(host, value))
+            high = self.logic_level(t_ns, host.name, volts, is_high(self._values[pin], self._pull))
+        else:
+            # A set input is behind its resistor; any other analog pin takes the voltage itself.
+            if set(host.nets) & (set(self._part.analog_pins) - set(self._part.set_pins)):
+                self.check_absolute(t_ns, host.name, volts)
+            high = volts >= self._part.set_v
+        self.edge(t_ns, pin, Analog(volts, high))
 
     def pwm(self, t_ns: int, step: Pwm) -> None:
         pin = step.pin

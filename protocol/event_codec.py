@@ -10,7 +10,6 @@ from ledemu.protocol.description import Description
 from ledemu.protocol.records import pack, unpack
 from ledemu.protocol.wire import ABSENT, NO_INDEX, Tag
 
-NANOCOULOMBS_PER_MAH = 3.6e9
 _CURRENT = wire.packer(wire.Current)
 _CURRENTS_PER_RECORD = (
     wire.MIN_REPLY_LIMIT - records.REPLY_HEAD.size - records.HEAD.size
@@ -33,9 +32,12 @@ class EventCodec:
         encoded: list[bytes] = []
         run: list[bytes] = []
         current, pack_current, channels = e.Current, _CURRENT.pack, self._channels
+        ma, nanoamps = 0.0, 0
         for event in events:
             if type(event) is current:
-                run.append(pack_current(event.t_ns, channels[event.channel], round(event.ma * 1e6)))
+                if event.ma != ma:
+                    ma, nanoamps = event.ma, round(event.ma * 1e6)
+                run.append(pack_current(event.t_ns, channels[event.channel], nanoamps))
                 continue
             if run:
                 encoded += _current_records(run)
@@ -84,7 +86,7 @@ class EventCodec:
                 round(reading.supply_ma * 1e6),
                 round(reading.efficiency * 1e6),
                 round(reading.junction_c * 1e3),
-                round(reading.charge_mah * NANOCOULOMBS_PER_MAH),
+                round(reading.charge_mah * e.NANOCOULOMBS_PER_MAH),
                 round(reading.input_mw * 1e6),
                 round(reading.output_mw * 1e6),
                 round(reading.loss_mw * 1e6),
@@ -106,12 +108,15 @@ class EventCodec:
     def decode(self, items: Sequence[tuple[int, bytes]]) -> list[e.Event]:
         """The events among `items`. Other records, those of later versions too, are skipped."""
         events: list[e.Event] = []
-        current, channels = e.Current, self._description.channels
+        new, current, channels = object.__new__, e.Current, self._description.channels
         for tag, body in items:
             try:
                 if tag == _CURRENTS:
-                    rows = _CURRENT.iter_unpack(body)
-                    events += [current(t_ns, channels[i], na / 1e6) for t_ns, i, na in rows]
+                    for t_ns, index, nanoamps in _CURRENT.iter_unpack(body):
+                        # Half the time of calling Current(...).
+                        event = new(current)
+                        event.t_ns, event.channel, event.ma = t_ns, channels[index], nanoamps / 1e6
+                        events.append(event)
                 elif tag == _READING:
                     events.append(self._decode_reading(e.Reading, body))
                 elif tag == _SNAPSHOT:
@@ -168,7 +173,7 @@ class EventCodec:
             reading.supply_ma = supply / 1e6
             reading.efficiency = ppm / 1e6
             reading.junction_c = junction / 1e3
-            reading.charge_mah = charge / NANOCOULOMBS_PER_MAH
+            reading.charge_mah = charge / e.NANOCOULOMBS_PER_MAH
             reading.input_mw = fields[9] / 1e6
             reading.output_mw = fields[10] / 1e6
             reading.loss_mw = fields[11] / 1e6

@@ -15,6 +15,7 @@ FAULTS: Final = (
     "dropout",
 )
 MAX_MESSAGE_BYTES: Final = 300
+NANOCOULOMBS_PER_MAH: Final = 3.6e9
 
 
 @dataclass(slots=True)

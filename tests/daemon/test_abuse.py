@@ -60,7 +60,7 @@ def test_a_long_run_with_watchers_equals_the_in_process_one(daemon):
 
 
 def spoil(data, chooser, rate):
-    """`data` in pieces, some with a byte flipped, dropped or doubled, or dropped or doubled whole."""
+    """`data` in pieces; some have a byte flipped, lost or doubled, or are lost or doubled."""
     while data:
         size = chooser.choice([1, 7, 100, 5000])
         piece, data = bytearray(data[:size]), data[size:]
