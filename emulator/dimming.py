@@ -42,7 +42,8 @@ class PwmJudge:
     def turned_on(self, t_ns: int) -> None:
         period_ns, lit_ns, last_ns = t_ns - self.on_ns, self.off_ns - self.on_ns, self.period_ns
         self.on_ns, self.period_ns = t_ns, period_ns
-        self.running = period_ns < BLINK_NS and period_ns < 2 * last_ns < 4 * period_ns
+        quick = period_ns < BLINK_NS and last_ns < BLINK_NS
+        self.running = quick and period_ns < 2 * last_ns < 4 * period_ns
         shortest_ns, longest_ns, duty_ppm = self._limits
         margin_ns = self.resolution_ns
         if (

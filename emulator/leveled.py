@@ -1,6 +1,6 @@
 """Chips set by levels: an enable pin, and resistor networks on their set pins."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ledemu.emulator.board import DIRECT, Board, HostPin
@@ -141,17 +141,3 @@ class LevelChip(Chip):
     def _solve(self, state: str, values: Sequence[Value]) -> Point:
         nets = Nets(self.board, values, self.settings["vio"])
         return self._part.regulate(state, nets, self.settings, self.loads)
-
-
-def over_rating(
-    label: str, asked: Iterable[tuple[str, float, float]], consequence: str
-) -> tuple[tuple[str, str], ...]:
-    """A warning for each (what, mA asked, mA rated) that asks too much."""
-    return tuple(
-        (
-            "channel_current",
-            f"{what} is set to {ma:.4g} mA; the {label} is rated for {rated:g} mA{consequence}.",
-        )
-        for what, ma, rated in asked
-        if ma > rated + 1e-6
-    )

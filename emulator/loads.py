@@ -1,6 +1,6 @@
 """From the currents that a chip asks for to an operating point, with the board's faults."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from ledemu.emulator.circuit import ACTIVE, SHORT_OHMS, Circuit, Flag, Led, Point
@@ -106,3 +106,14 @@ def _ideal_point(circuit: Circuit) -> Point:
     shorted = circuit.shorted and circuit.state == ACTIVE
     currents = tuple(led.set_ma if led.lit and not shorted else 0.0 for led in circuit.leds)
     return Point(circuit.state, currents, faults=(("output_short", None),) if shorted else ())
+
+
+def over_rating(
+    rule: str, label: str, asked: Iterable[tuple[str, float, float | None]], consequence: str = ""
+) -> tuple[tuple[str, str], ...]:
+    """A warning for each (what, mA asked, mA rated) that asks too much."""
+    return tuple(
+        (rule, f"{what} is set to {ma:.4g} mA; the {label} is rated for {rated:g} mA{consequence}.")
+        for what, ma, rated in asked
+        if rated is not None and ma > rated + 1e-6
+    )

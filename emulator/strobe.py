@@ -7,9 +7,10 @@ from math import prod
 
 from ledemu.emulator.board import Board
 from ledemu.emulator.chip import NEVER, Chip
-from ledemu.emulator.circuit import SHUTDOWN, Point, mean_point
+from ledemu.emulator.circuit import ACTIVE, SHUTDOWN, Point, mean_point
 from ledemu.emulator.counter import Breach, Counter, CounterSpec, Widths
 from ledemu.emulator.counter_pwm import CounterPwm
+from ledemu.emulator.loads import over_rating
 from ledemu.emulator.part import Part
 from ledemu.emulator.reports import IN_FULL
 from ledemu.emulator.settings import Settings
@@ -259,7 +260,14 @@ class StrobeChip(Chip):
             for counter, count in zip(self._counters, applied, strict=True)
             for channel in counter.spec.channels
         }
-        return self.loads.solve(state, [self.loads.led(ch, asked[ch]) for ch in self.part.channels])
+        point = self.loads.solve(
+            state, [self.loads.led(ch, asked[ch]) for ch in self.part.channels]
+        )
+        if state == ACTIVE:
+            specs = (counter.spec for counter in self._counters)
+            limits = [(spec.channels[0], asked[spec.channels[0]], spec.rated_ma) for spec in specs]
+            point.doubts += over_rating("output_current", self.part.label, limits, " a channel")
+        return point
 
     def _report(self, t_ns: int, counter: Counter, breach: Breach) -> None:
         pin, label = counter.spec.pin, self.part.label

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 
 from ledemu.emulator.circuit import ACTIVE, Point
 from ledemu.emulator.dimming import PwmLimits
-from ledemu.emulator.leveled import LEVEL_SETTINGS, LevelPart, over_rating
-from ledemu.emulator.loads import Loads
+from ledemu.emulator.leveled import LEVEL_SETTINGS, LevelPart
+from ledemu.emulator.loads import Loads, over_rating
 from ledemu.emulator.part import Input, Logic, Note
 from ledemu.emulator.power import LedKind, Power, Spread
 from ledemu.emulator.pump import Pump
@@ -50,8 +50,8 @@ NOTES = (
     Note(
         "What counts as PWM",
         "assumed",
-        "Any `pwm` step; or raw edges with two periods in a row under 100 ms and within a factor "
-        "of two of each other.",
+        "Any `pwm` step; or raw edges with two periods in a row under 100 ms and less than a "
+        "factor of two apart.",
     ),
     Note(
         "Pump",
@@ -98,7 +98,9 @@ def make_part(
         point = loads.solve(state, leds)
         if state == ACTIVE:
             limits = [(pin, ma, CHANNEL_MAX_MA) for pin, ma in asked.items()]
-            point.doubts += over_rating(name.upper(), limits, " a channel, and gives that")
+            point.doubts += over_rating(
+                "channel_current", name.upper(), limits, " a channel, and gives that"
+            )
         return point
 
     return LevelPart(

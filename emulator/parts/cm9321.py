@@ -9,8 +9,8 @@ from dataclasses import replace
 from ledemu.emulator.boost import Boost
 from ledemu.emulator.circuit import ACTIVE, Led, Point, mean_point
 from ledemu.emulator.dimming import PwmLimits
-from ledemu.emulator.leveled import LEVEL_SETTINGS, LevelPart, over_rating
-from ledemu.emulator.loads import Loads
+from ledemu.emulator.leveled import LEVEL_SETTINGS, LevelPart
+from ledemu.emulator.loads import Loads, over_rating
 from ledemu.emulator.part import Input, Logic, Note
 from ledemu.emulator.power import LedKind, Power, Spread
 from ledemu.emulator.settings import Settings, quantity, resistor
@@ -61,7 +61,9 @@ def regulate(state: str, nets: Nets, settings: Settings, loads: Loads) -> Point:
     else:
         point = loads.solve(state, (one, oled, three))
     if state == ACTIVE:
-        point.doubts += over_rating("CM9321", ((n, asked[n], ma) for n, ma in RATED_MA.items()), "")
+        point.doubts += over_rating(
+            "channel_current", "CM9321", ((n, asked[n], ma) for n, ma in RATED_MA.items())
+        )
         if asked["LED2"] and not OLED_RANGE_V[0] <= round(oled_v, 6) <= OLED_RANGE_V[1]:
             message = f"VSET2 asks for {oled_v:.4g} V on the OLED; the CM9321 regulates 8 to 18 V."
             point.doubts += (("oled_voltage", message),)
@@ -101,8 +103,8 @@ NOTES = (
     Note(
         "What counts as PWM",
         "assumed",
-        "Any `pwm` step; or raw edges with two periods in a row under 100 ms and within a factor "
-        "of two of each other.",
+        "Any `pwm` step; or raw edges with two periods in a row under 100 ms and less than a "
+        "factor of two apart.",
     ),
     Note(
         "No-load mode",

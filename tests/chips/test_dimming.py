@@ -66,8 +66,9 @@ def test_pwm_limits_as_edges_and_as_a_step(part, pin, period_ns, high_ns, broken
         wave("EN", 10**9, 5 * 10**8, 20),
         wave("EN", 10**8, 10**6, 20),
         wave("EN", 8_000_000, 4_000_000, 5) + "wait 4ms;" + wave("EN", 8_000_000, 4_000_000, 5),
+        wave("EN", 150_000_000, 80_000_000, 2) + "pulse EN 1 low=10ms",
     ],
-    ids=["one off and on", "slow", "blink", "paused"],
+    ids=["one off and on", "slow", "blink", "paused", "one quick blink"],
 )
 def test_what_is_not_bad_pwm(steps):
     assert rules(play(ON + steps, "cm9130")) == []

@@ -154,3 +154,9 @@ def test_a_century_of_thermal_cycling_is_stopped_early(serve, long_step):
 def test_mismatch_follows_the_seed():
     one, again, other = (read(ON["cm9133"], "cm9133", mismatch="max", seed=n).ma for n in (1, 1, 2))
     assert one == again != other
+
+
+@pytest.mark.parametrize(("rset", "warnings"), [("3.2k", []), ("1k", ["output_current"])])
+def test_a_part_files_rating_is_checked(rset, warnings):
+    # 132 x 0.6 V over the resistor: 24.75 mA and 79.2 mA.
+    assert rules(play("high EN; wait 1ms", "cat4004", rset=rset), "warning") == warnings
