@@ -32,6 +32,8 @@ class Transcript:
             self.add(events)
 
     def play_scenario(self, scenario: Scenario) -> None:
+        if not scenario.steps:
+            print(f"ledemu: warning: {scenario.name} has no steps.", file=sys.stderr)
         try:
             self.play(scenario.steps)
         except StepError as error:

@@ -43,6 +43,9 @@ def _parse_line(line: str, description: Description) -> s.Step | None:
     if len(line) > MAX_LINE_CHARS:
         raise UsageError(f"the line is longer than the limit of {MAX_LINE_CHARS} characters.")
     words = line.partition("#")[0].replace("\ufeff", "").strip()
+    if not words.lower().startswith("source "):
+        # A spreadsheet puts semicolons between the cells of a row, and in an empty one.
+        words = words.replace(";", " ").strip()
     if not words:
         return None
     name, *rest = words.lower().split()

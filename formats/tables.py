@@ -79,6 +79,8 @@ class Table:
 
     def whole(self, key: str, low: int, high: int, default: int | None = None) -> int:
         def convert(value: Any) -> int:
+            if isinstance(value, str) and re.fullmatch("[0-9]{1,20}", value):
+                value = int(value)
             if type(value) is not int or not low <= value <= high:
                 raise UsageError(f"must be a whole number from {low} to {high}.")
             return value
@@ -112,9 +114,9 @@ def as_text(value: Any) -> str:
 
 
 def as_prose(value: Any) -> str:
-    if not isinstance(value, str) or not (text := " ".join(value.split())).isprintable():
-        raise UsageError("must be printable text in quotes.")
-    return text
+    if not isinstance(value, str):
+        raise UsageError("must be text in quotes.")
+    return "".join(filter(str.isprintable, " ".join(value.split())))
 
 
 def as_name(value: Any) -> str:

@@ -162,3 +162,10 @@ def test_design(args, answer):
 def test_design_refuses_what_cannot_be_built(args, said):
     done = ledemu("design", *args.split())
     assert (done.returncode, said in done.stderr) == (2, True)
+
+
+def test_a_title_may_hold_anything_and_a_version_may_be_quoted(tmp_path):
+    (path := tmp_path / "b.toml").write_text(
+        'version = "1"\npart = "cm9130"\ntitle = "a\u200db"', "utf-8"
+    )
+    assert emulate(board=path).part == "cm9130"

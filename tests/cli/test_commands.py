@@ -103,3 +103,7 @@ def test_an_output_never_replaces_an_input_or_half_writes(tmp_path):
     done = ledemu("run", "-", "--part", "bl241", "--record", path, stdin="set rb 0")
     assert (done.returncode, path.read_text()) == (2, STROBE)
     assert sorted(tmp_path.iterdir()) == [link, path]
+
+
+def test_an_empty_scenario_is_pointed_out():
+    assert "<stdin> has no steps" in ledemu("run", "-", "--part", "bl241", stdin="# none").stderr

@@ -23,6 +23,7 @@ LINES = {
     "fault vout SHORT": s.Inject(s.VOUT, s.SHORT_FAULT),
     "fault LEDF none": s.Inject(4, s.NO_FAULT),
     "set vin 3.6 V": s.Set("vin", "3.6V"),
+    ";;\nset;vin;3,6V;": s.Set("vin", "3,6V"),
     "set rb=8k5": s.Set("rb", "8k5"),
     "expect LED2 375uA": s.Expect(1, 375_000, 10_000),
     "expect LED1 3 mA 5%": s.Expect(0, 3_000_000, 50_000),
