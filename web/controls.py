@@ -2,13 +2,15 @@
 
 import asyncio
 import time
+from math import sqrt
 
 from ledemu.emulator.daemon.hub import Hub
+from ledemu.emulator.leveled import LevelPart
 from ledemu.emulator.strobe import StrobePart
 from ledemu.protocol import steps as s
 from ledemu.protocol.errors import UsageError, quoted
 from ledemu.protocol.syntax import DEFAULT_WIDTH_NS, parse_step
-from ledemu.protocol.units import format_ns, write_ns
+from ledemu.protocol.units import format_ns, format_quantity, write_ns
 from ledemu.web.feed import Json
 
 MAX_PULSES = 1000
@@ -96,7 +98,7 @@ class Controls:
 
 
 def describe_controls(hub: Hub) -> Json:
-    """Legal strobes to offer on each counting pin, and the travel of each slider."""
+    """A legal strobe for each counting pin, a legal PWM rate, and each slider's travel."""
     board = hub.emulator.board
     part, strobes, sliders = board.part, {}, {}
     if isinstance(part, StrobePart):
@@ -108,7 +110,11 @@ def describe_controls(hub: Hub) -> Json:
             }
     if power := part.power:
         sliders = {"vin": (1.0, power.vin_range[1] + 0.5), "ambient": power.storage_range}
-    return {"strobes": strobes, "sliders": sliders}
+    rate = "1kHz"
+    if isinstance(part, LevelPart):
+        middle_ns = sqrt(part.pwm_limits.shortest_ns * part.pwm_limits.longest_ns)
+        rate = format_quantity(1e9 / middle_ns, "Hz", 2).replace(" ", "")
+    return {"strobes": strobes, "sliders": sliders, "pwm_rate": rate}
 
 
 def _legal_width_ns(min_ns: int | None, max_ns: int | None) -> int:

@@ -28,16 +28,20 @@ class Excerpt(History):
         self.warning_kinds: dict[object, Kind] = {}
         self.other_kinds = 0
         """Occurrences that belong to no kind, as there were too many kinds."""
-        self._spared: set[int] = set()
+        self._worth: dict[int, int] = {}
+        """By serial: 2 for a block that holds a kind's first mark, 1 for others to spare."""
 
     def _list(self, mark: Mark) -> None:
         failed = e.is_failure(mark.event)
         listed = self.failures if failed else self.notes
         if len(listed) < MAX_MARKS:
             listed.append(mark)
-        if self._is_new_kind(mark) or (failed and len(self._spared) < _SPARED_FOR_REPEATS):
-            serial = self.blocks[-1].serial
-            self._spared |= {serial - 1, serial, serial + 1}
+        first, serial = self._is_new_kind(mark), self.blocks[-1].serial
+        if first or (failed and len(self._worth) < _SPARED_FOR_REPEATS):
+            for near in (serial - 1, serial, serial + 1):
+                self._worth.setdefault(near, 1)
+        if first:
+            self._worth[serial] = 2
 
     def _is_new_kind(self, mark: Mark) -> bool:
         event = mark.event
@@ -57,5 +61,10 @@ class Excerpt(History):
         return kind.first is mark
 
     def _least_wanted(self) -> int:
-        sealed = range(len(self.blocks) - 1)
-        return next((n for n in sealed if self.blocks[n].serial not in self._spared), sealed[-1])
+        """The oldest block that is near no finding; failing that, the latest of least worth."""
+
+        def worth(index: int) -> tuple[int, int]:
+            value = self._worth.get(self.blocks[index].serial, 0)
+            return value, -index if value else index
+
+        return min(range(len(self.blocks) - 1), key=worth)

@@ -52,7 +52,7 @@ class Controls {
       ...choices(name, offered, (kind) => this.#send(`play fault ${name} ${kind}`)),
     }));
     this.board = el(
-      "fieldset.card",
+      "fieldset.card.board",
       {},
       el("legend", {}, "Board"),
       ...this.sliders.map(({ element }) => element),
@@ -93,7 +93,7 @@ class Controls {
   #pwm(pins) {
     if (!pins.length) return null;
     const pin = el("select", {}, ...pins.map((name) => el("option", {}, name)));
-    const [hertz, hertzField] = field("Rate", { value: "150Hz", maxlength: 40 });
+    const [hertz, hertzField] = field("Rate", { value: DATA.pwm_rate, maxlength: 40 });
     const [duty, dutyField] = field("Duty", { value: "50%", maxlength: 40 });
     const fields = [el("label.field", {}, el("span", {}, "Pin"), pin), hertzField, dutyField];
     return this.#form("Start PWM", fields, "PWM", () => this.#send(`play pwm ${pin.value} ${hertz.value} ${duty.value}`));

@@ -4,7 +4,7 @@ function markText(mark) {
   if (mark.event === "step") return mark.text;
   if (mark.event !== "fault") return mark.message + (mark.source ? ` (${mark.source})` : "");
   const where = mark.channel ? ` on ${mark.channel}` : "";
-  return `${mark.fault.replaceAll("_", " ")}${where}${mark.active ? "" : " cleared"}`;
+  return `${faultText(mark.fault)}${where}${mark.active ? "" : " cleared"}`;
 }
 
 class MarkList {

@@ -10,7 +10,7 @@ class Leds {
     this.element = el("ul.leds", { "aria-label": "LEDs" }, ...this.lamps.map(({ item }) => item));
   }
 
-  /** `leds` has `{ma, flag, shorted}` for each channel. */
+  /** `leds` has `{ma, flag, faulty, shorted}` for each channel. */
   show(leds) {
     this.lamps.forEach(({ item, lamp, ma, flag }, n) => {
       const led = leds[n];
@@ -42,7 +42,7 @@ class Meters {
       ["State", state],
       ...CHIP.counting.map((pin, n) => [`${pin} count`, String(counts[n])]),
       ...(power?.gain === undefined ? [] : POWER_METERS.map(([name, read]) => [name, read(power)])),
-      ...(faults ? [["Faults", faults.join(", ").replaceAll("_", " ") || "none"]] : []),
+      ...(faults ? [["Faults", faults.map(faultText).join(", ") || "none"]] : []),
     ];
     for (const [name, text] of rows) {
       if (!this.#values.has(name)) {

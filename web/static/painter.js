@@ -131,7 +131,7 @@ class Painter {
     const { scale } = this;
     // Each label is a whole time, so a deep zoom late in a run needs room for many digits.
     const digits = Math.log10(Math.max(Number(scale.t(scale.right)) / scale.span, 1));
-    const least = Math.max((scale.span / scale.width) * (76 + 7 * digits), 1);
+    const least = Math.max((scale.span / scale.width) * (62 + 7 * digits), 1);
     const decade = 10 ** Math.floor(Math.log10(least));
     const step = BigInt(decade * [1, 2, 5, 10].find((n) => n * decade >= least));
     const first = scale.start < 0n ? 0n : (scale.start / step) * step;
@@ -184,7 +184,11 @@ class Painter {
         if (track.times[index] > this.run.start) this.#textWithin(width, from, to, middle + 1, "muted");
       }
     };
-    this.#walk(track, held, (x) => this.#box(x, high, 1.5, low - high + 2, "pin"));
+    this.#walk(track, held, (x, first, last) => {
+      // A wave begins high, so on a pin that is high it makes no edge.
+      const joins = last === first + 1 && track.values[first] === 1 && track.values[last] < 0;
+      this.#box(x, high, 1.5, joins ? 2 : low - high + 2, "pin");
+    });
   }
 
   #level(from, to, level, high, low) {
@@ -217,7 +221,9 @@ class Painter {
   #current(lane) {
     const track = this.run.track("current", lane.name);
     const [top, bottom] = [lane.top + 5, lane.top + lane.height - 4];
-    const full = Math.max(lane.full, track.extremes(0, track.length - 1)[1]) || 1;
+    // Channels of one rating share a scale, so that they can be compared.
+    const peers = LANES.filter(({ full }) => full === lane.full).map(({ name }) => this.run.track("current", name));
+    const full = Math.max(0, ...peers.map((peer) => peer.extremes(0, peer.length - 1)[1])) || 1;
     const y = (ma) => Math.round(bottom - (ma / full) * (bottom - top));
     const held = (from, to, index) => {
       const ma = track.values[index];
@@ -257,12 +263,13 @@ class Painter {
       return free;
     };
     // Where marks crowd, the selected one has the room first, and failures next.
-    const rank = (mark) => (mark === selected ? 0 : isFailure(mark) ? 1 : 2);
+    const rank = (mark) => (mark === selected ? 0 : isFailure(mark) ? 1 : mark.event === "step" ? 3 : 2);
     for (const mark of [...marks].sort((a, b) => rank(a) - rank(b))) {
       const { sign, colour } = MARK_KINDS[mark.event];
       const x = Math.round(scale.x(mark.t));
-      if (x >= scale.left && x <= scale.right && claim(null, x - 4, x + 4)) {
-        this.#text(sign, x + 0.5, 30, colour, "center", true);
+      if (x >= scale.left && x <= scale.right && claim(null, x - 6, x + 6)) {
+        if (isFailure(mark)) this.#box(x - 6, 23, 13, 14, colour);
+        this.#text(sign, x + 0.5, 30.5, isFailure(mark) ? "card" : colour, "center", true);
         this.#box(x, AXIS_HEIGHT - 3, 1, PICTURE_HEIGHT, colour, mark === selected ? 0.9 : 0.35);
         if (mark.event === "expect" && mark === selected) this.#expected(mark, x);
       }

@@ -54,6 +54,10 @@ function allowedText({ min_ns, max_ns }) {
   return `${formatNs(min_ns)} to ${formatNs(max_ns)}`;
 }
 
+function faultText(name) {
+  return name.replace("led_", "LED ").replaceAll("_", " ");
+}
+
 function clamp(value, low, high) {
   return value < low ? low : value > high ? high : value;
 }

@@ -112,7 +112,7 @@ class Run {
   }
 
   holds(t) {
-    return t >= this.start && !this.gaps.some(([from, to]) => from < t && t < to);
+    return t >= this.start && t <= this.end && !this.gaps.some(([from, to]) => from < t && t < to);
   }
 }
 
