@@ -4,6 +4,7 @@ import sys
 from collections.abc import Sequence
 
 from ledemu.cli.bursts import Burst
+from ledemu.cli.cycle_means import CycleMeans
 from ledemu.cli.display import BOLD, Display, wants_colour
 from ledemu.cli.transcript import Transcript
 from ledemu.formats.captures.timeline import Timeline
@@ -54,6 +55,7 @@ class BurstReport(Transcript):
         self._timeline = display.timeline = timeline
         self._held: list[e.Event] = []
         self._bursts = 0
+        self._means = CycleMeans()
         # On one terminal, a line would otherwise start where the progress bar ends.
         self._erase = "\r\x1b[K" if wants_colour() and sys.stderr.isatty() else ""
 
@@ -76,6 +78,8 @@ class BurstReport(Transcript):
     def show(self, events: list[e.Event]) -> None:
         """Holds back the latest instant's events, since a burst may end there."""
         if not self.as_json:
+            if not self.bench.description.counting:
+                self._means.add(events)
             events = self._held + events
             keep = len(events)
             while keep and type(events[keep - 1]) is not e.Reading:
@@ -105,6 +109,8 @@ class BurstReport(Transcript):
 
     def conclude(self) -> int:
         if not self.as_json:
+            if means := self._means.ma():
+                print(f"Mean over whole on-off cycles: {_currents(means)}.")
             found = [_plural(self._timeline.edges, "edge")]
             found += [_plural(self._bursts, "burst")] if self.bench.description.counting else []
             shift_ns = self._timeline.shift_ns

@@ -59,9 +59,11 @@ def date_ticks(cell: str) -> int:
 
 
 def whole_number(cell: str) -> int:
-    if not re.fullmatch(r"[+-]?[0-9]{1,24}", cell.strip()):
+    """Reads "41", and the "41.0" or "4.1E+01" that a spreadsheet makes of it."""
+    number, fraction = divmod(_MILLIONTHS(cell), 10**6)
+    if fraction:
         raise UsageError(f"cannot read {quoted(cell)} as a whole number.")
-    return int(cell)
+    return number
 
 
 def decimal_clock(unit: str) -> Clock:
@@ -86,7 +88,10 @@ def decimal_clock(unit: str) -> Clock:
     return ticks
 
 
-def sigrok_clock(rate_hz: Fraction, first_cell: str) -> Clock:
+_MILLIONTHS = decimal_clock("ns")
+
+
+def sigrok_clock(rate_hz: Fraction, times: list[int]) -> Clock:
     """Reads sigrok's time column as sample numbers.
 
     Its unit is the largest of s, ms, µs and so on that a sample is not shorter than. libsigrok 0.5
@@ -97,6 +102,7 @@ def sigrok_clock(rate_hz: Fraction, first_cell: str) -> Clock:
     while per_second < rate_hz:
         per_second *= 1000
     period = per_second / rate_hz
-    if (step := int(period)) == whole_number(first_cell):
+    step = int(period)
+    if times[0] and not any(time % step for time in times):
         return lambda cell: whole_number(cell) // step - 1
     return lambda cell: -(-whole_number(cell) * period.denominator // period.numerator)

@@ -4,16 +4,21 @@ import csv
 import re
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import filterfalse, islice
 from typing import NamedTuple
 
-from ledemu.formats.captures.clocks import heading_unit
+from ledemu.formats.captures.clocks import SAMPLES, heading_unit
 from ledemu.formats.captures.rates import stated_rate
 
 MAX_PREAMBLE_LINES = 200
 MAX_COLUMNS = 4096
 _SEPARATORS = ",;\t|"
 _LEVELS = frozenset("01xXzZ")
-_RATE = re.compile(r"sample ?rate\W{1,4}([0-9][0-9.]{0,20} ?[kmg]?(?:hz|sa?/s)?)", re.IGNORECASE)
+_RATE = re.compile(
+    r"sample\s?rate\W{1,4}([0-9][0-9., ]{0,20}\s?[kmg]?(?:hz|sa?/s)|[0-9]{4,13}(?![0-9.]))",
+    re.IGNORECASE,
+)
+_NUMERIC = re.compile(r"[-+\u2212]?[.,]?[0-9]")
 _CHANNELS = re.compile(r"channels \(\d+/\d+\):(.*)", re.IGNORECASE)
 
 
@@ -23,7 +28,8 @@ class Layout(NamedTuple):
     first_row: int
     """The index of the first line after the header."""
     rate_hz: Fraction | None
-    from_sigrok: bool
+    channels: list[str]
+    """As sigrok lists them in a comment; empty for other tools' files."""
 
 
 def split_cells(line: str, separator: str) -> list[str]:
@@ -38,7 +44,7 @@ def split_cells(line: str, separator: str) -> list[str]:
 def is_blank(line: str) -> bool:
     """Whether a line holds no values: it is empty, or a comment."""
     text = line.lstrip(' "\ufeff')
-    return not text.strip(_SEPARATORS + ' "\xa0') or text.startswith(("#", "; "))
+    return not text.strip(_SEPARATORS + ' "\xa0') or text.startswith(("# ", "; "))
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -66,32 +72,46 @@ def find_layout(lines: Sequence[str]) -> Layout | None:
             separators = [mark for mark in _SEPARATORS if mark in line] or [","]
             rows = {mark: _cells(line, mark) for mark in separators}
             for separator, cells in sorted(rows.items(), key=lambda row: -len(row[1])):
-                timed = len(cells) > 1 and any(heading_unit(cell) is not None for cell in cells)
+                timed = len(cells) > 1 and _heads_times(cells, lines[index + 1 :], separator)
                 # Channels are often named 0, 1, 2 and on.
                 counting = len(cells) > 2 and cells == [str(n) for n in range(len(cells))]
                 if timed or counting or cells == channels:
                     names, first_row = cells, index + 1
-                    if _is_header(lines[first_row : first_row + 1], separator):
-                        continue
                 elif _is_sample(cells):
                     names, first_row = _cells(above, separator), index
                     if len(names) != len(cells):
                         names = [""] * len(cells)
                 else:
                     continue
-                return Layout(
-                    separator, _label(names, channels), first_row, rate_hz, bool(channels)
-                )
+                return Layout(separator, _label(names, channels), first_row, rate_hz, channels)
             above = line
     return None
 
 
-def _is_header(lines: Sequence[str], separator: str) -> bool:
-    return any(heading_unit(cell) for line in lines for cell in _cells(line, separator))
+def time_columns(names: Sequence[str]) -> dict[int, str]:
+    """Each time column's unit. A channel may be called "T" or "Sample", so one heading wins."""
+    units = {n: unit for n, name in enumerate(names) if (unit := heading_unit(name)) is not None}
+    best = min(units, key=lambda n: (units[n] == SAMPLES, not units[n]), default=0)
+    return {n: unit for n, unit in units.items() if names[n] == names[best]}
+
+
+def _heads_times(names: list[str], below: Sequence[str], separator: str) -> bool:
+    """Whether `names` has a time's heading with a number under it, unlike a title's "Time"."""
+    if not (columns := time_columns(names)):
+        return False
+    for line in islice(filterfalse(is_blank, below), 3):
+        cells = _cells(line, separator)
+        if any(_NUMERIC.match(cell) for cell in cells[min(columns) :][:1]):
+            return True
+        if cells[1:] and any(len(cells[n]) > 2 for n in time_columns(cells)):
+            return False
+    return all(map(is_blank, below))
 
 
 def _label(names: list[str], channels: list[str]) -> list[str]:
     """By default sigrok heads each column with its unit, and names the channels in a comment."""
+    if not set(channels).isdisjoint(names):
+        return names
     if channels and len(names) - len(channels) in (0, 1):
         lead = names[: len(names) - len(channels)]
         if not lead or not lead[0] or heading_unit(lead[0]) is not None:

@@ -19,6 +19,7 @@ _USUAL_HZ: list[Fraction] = sorted(
 )
 _ROUND_GRID_GAPS = 12
 _BY_CHANCE = 1e-3
+_FINEST_NS = Fraction(1, 1000)
 
 
 def parse_rate(text: str) -> Fraction:
@@ -50,7 +51,8 @@ def infer_rate(ticks: Sequence[int], tick_ns: Fraction, repeats: bool) -> Fracti
     if not gaps:
         return None
     # Times are rounded to their last digit, so a gap is out by less than this.
-    slack = max(1 / tick_ns if all(gap * tick_ns % 1 == 0 for gap in gaps) else 1000, 1)
+    digits = (Fraction(1, 10**places) / tick_ns for places in range(3))
+    slack = next((d for d in digits if all(gap % d == 0 for gap in gaps)), _FINEST_NS / tick_ns)
     every_sample = repeats and len(ticks) > _ROUND_GRID_GAPS and gaps[-1] - gaps[0] <= slack
     for rate_hz in _USUAL_HZ:
         period = NS_PER_S / rate_hz / tick_ns

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from fractions import Fraction
 from itertools import chain, islice, pairwise
 from operator import itemgetter
@@ -14,6 +15,7 @@ from ledemu.formats.captures.layout import (
     find_layout,
     is_blank,
     split_cells,
+    time_columns,
 )
 from ledemu.formats.captures.mapping import numbered
 from ledemu.formats.captures.rates import infer_rate
@@ -24,11 +26,17 @@ from ledemu.protocol.steps import HIGH, LOW, OPEN
 _HEAD_ROWS = 4096
 _HEAD_CHARS = 2**21
 _LEVELS = {"0": LOW, "1": HIGH, "z": OPEN, "x": r.NO_DATA, "false": LOW, "true": HIGH}
-_WHOLE_LEVEL = re.compile(r"([01])[.,]0*")
+_WHOLE_LEVEL = re.compile(r"([01])(?:[.,]0*)?(?:e[+-]?0+)?")
+_VOLTS = re.compile(r"[+-]?[0-9]*[.,][0-9]")
 # Logic 1 can export all channels as one number.
 _BUS = re.compile(r"(.+?) ?\[(hex|bin|dec)\]", re.IGNORECASE)
 _BASES = {"hex": 16, "bin": 2, "dec": 10}
 _BUS_BITS = 64
+
+
+def _whole_numbers(cells: list[str]) -> Iterator[int]:
+    with suppress(UsageError):
+        yield from map(clocks.whole_number, cells)
 
 
 class TableReader(r.Reader):
@@ -55,13 +63,7 @@ class TableReader(r.Reader):
         self._head = head[layout.first_row :]
         self._lines = enumerate(chain(self._head, lines), layout.first_row + 1)
         self.rate_hz = rate_hz or layout.rate_hz
-        self._units = {
-            column: unit
-            for column, heading in enumerate(layout.names)
-            if (unit := clocks.heading_unit(heading)) is not None
-            # Beside sigrok's channels, only the first column can be time.
-            and not (layout.from_sigrok and column)
-        }
+        self._units = time_columns(["" if x in layout.channels else x for x in layout.names])
         self._bases: dict[int, int] = {}
         self.signals = numbered(self._signals())
         self._time_column: int | None = None
@@ -102,12 +104,13 @@ class TableReader(r.Reader):
         whole = [row for row in rows if len(row) > column and row[column].strip()]
         times = [row.pop(column).strip() for row in whole]
         self._choose_clock(self._units[column], times)
-        if self.rate_hz is None:
+        # "t_ns" heads a table that --csv wrote, whose times are exact.
+        if self.rate_hz is None and self._layout.names[column] != "t_ns":
             self._infer_rate(times, any(one == other for one, other in pairwise(whole)))
 
     def _refuse_unnamed_time(self, rows: list[list[str]]) -> None:
         firsts = [row[0] for row in rows[:20]]
-        if len(set(firsts)) == len(firsts) > 2 and not self._layout.from_sigrok:
+        if len(set(firsts)) == len(firsts) > 2 and not self._layout.channels:
             raise UsageError(
                 f"{self.name}: its first column, {quoted(self._layout.names[0])}, looks like time; "
                 "head it with its unit, as in `Time [s]`."
@@ -115,17 +118,17 @@ class TableReader(r.Reader):
 
     def _choose_clock(self, unit: str, times: list[str]) -> None:
         stated_hz = self._layout.rate_hz
-        integers = bool(times) and all(re.fullmatch("[0-9]{1,24}", time) for time in times)
-        if self._layout.from_sigrok and stated_hz and integers:
-            self._clock = clocks.sigrok_clock(stated_hz, times[0])
+        integers = list(_whole_numbers(times))
+        if self._layout.channels and stated_hz and unit != "s":
+            self._clock = clocks.sigrok_clock(stated_hz, integers or [0])
             self.count_in_samples("")
-        elif self._layout.from_sigrok and set(times) == {"0"}:
+        elif self._layout.channels and set(times) == {"0"}:
             # What sigrok writes when it does not know the rate.
             self._time_column = None
             self.count_in_samples("its times are all 0 and it states no sample rate")
         elif unit == clocks.SAMPLES:
             self.count_in_samples("it counts in samples and states no sample rate")
-        elif not unit and integers and len(times) > 1:
+        elif not unit and len(integers) == len(times) > 1:
             raise UsageError(
                 f"{self.name}: its times have no unit; head their column `Time [s]` or `Time [ns]`."
             )
@@ -157,10 +160,8 @@ class TableReader(r.Reader):
         if whole := _WHOLE_LEVEL.fullmatch(text):
             text = whole[1]
         if text not in _LEVELS:
-            raise UsageError(
-                f"{quoted(tap.label)} is {quoted(cell.strip())}, not 0, 1, X or Z. "
-                "Export digital channels, not analog ones."
-            )
+            hint = " Export digital channels, not analog ones." if _VOLTS.match(text) else ""
+            raise UsageError(f"{quoted(tap.label)} is {quoted(cell)}, not 0, 1, X or Z.{hint}")
         return _LEVELS[text]
 
     def _is_whole(self, line: str, cells: list[str], used: list[int]) -> bool:
@@ -181,6 +182,10 @@ class TableReader(r.Reader):
         # Where channels have their own time columns, the shorter ones end in empty cells.
         return any(cells[column].strip() for column in used)
 
+    def _lacks_last_cell(self, cells: list[str]) -> bool:
+        rows = (split_cells(x, self._layout.separator) for x in self._head if not is_blank(x))
+        return not cells[-1].strip() and bool(next(rows, [""])[-1].strip())
+
     def changes(self, taps: Mapping[int, Tap]) -> Iterator[list[Change]]:
         separator, width = self._layout.separator, len(self._layout.names)
         time_column, clock = self._time_column, self._clock
@@ -193,11 +198,13 @@ class TableReader(r.Reader):
         batch: list[Change] = []
         before, tick, number = None, -1, 0
         try:
-            for number, line in self._lines:  # noqa: B007 (the handler below reads it)
+            for number, line in self._lines:
                 cells = split_cells(line, separator) if '"' in line else line.split(separator)
                 usual = len(cells) == width and cells[lead].strip() and line[0] not in "#;"
                 if not usual and not self._is_whole(line, cells, used):
                     continue
+                if number == self._unterminated and self._lacks_last_cell(cells):
+                    raise UsageError("the row stops short.")
                 later = tick + 1 if time_column is None else clock(cells[time_column])
                 if before is None:
                     self.first_tick = later

@@ -30,7 +30,7 @@ _UNIT_POWERS = {"s": 9, "ms": 6, "us": 3, "ns": 0, "ps": -3, "fs": -6}
 _TIMESCALE = re.compile(r"([0-9]{1,9}(?:\.[0-9]{1,9})?)([munpf]?s)")
 _RANGE = re.compile(r"(.+)\[(-?[0-9]{1,9}):(-?[0-9]{1,9})\]")
 _FRACTION = re.compile(r"[0-9]{1,27}\.[0-9]{0,18}")
-_DUMPS = frozenset(("$dumpvars", "$dumpall", "$dumpon", "$dumpoff"))
+_DUMPS = frozenset(("$dumpvars", "$dumpall", "$dumpon"))
 _REALS = ("real", "realtime", "shortreal", "real_parameter")
 _UNUSABLE = {"string": "it holds text", "event": "it is an event", "port": "it is an extended port"}
 
@@ -246,6 +246,10 @@ class VcdReader(r.Reader):
                     continue
                 elif first in LEVEL_OF and word[1:] in codes:
                     continue
+                elif word == "$dumpoff":
+                    # Its x values stand for a pause in the dump, not for the signals' levels.
+                    self._skip_values()
+                    now += [(pin, r.NO_DATA) for pins in watched.values() for pin, _ in pins]
                 elif first == "$":
                     self._keyword(word)
                 elif first in "bBrRsS" or word in LEVEL_OF:
@@ -295,6 +299,10 @@ class VcdReader(r.Reader):
         if (ticks := Fraction(digits)).denominator != 1:
             raise self._error(f"#{digits} is not a whole number; dump with a finer $timescale.")
         return int(ticks)
+
+    def _skip_values(self) -> None:
+        if "$end" not in self._words.each:
+            raise self._truncated("a list of values")
 
     def _keyword(self, word: str) -> None:
         if word.lower() in _DUMPS or word == "$end":
