@@ -18,7 +18,7 @@ from ledemu.fuzz.shrink import Case, shrink
 from ledemu.fuzz.workers import in_order
 
 DEFAULT_EXAMPLES = 1000
-FEWEST_DEFAULT_EXAMPLES = 100
+FEWEST_DEFAULT_EXAMPLES = 50
 _DEFAULT_EDGES = 250_000
 _BLOCK = 100
 _TASK_EDGES = 20_000
@@ -61,6 +61,8 @@ class Campaign:
         self._judge, self._space, self._seed, self._exhaustive = judge, space, seed, exhaustive
         self._strategy = spaces.strategy(space, judge.timeline, judge.timing)
         self._task_size = max(1, min(_BLOCK, _TASK_EDGES // max(len(judge.timeline), 1)))
+        # A long run's default campaign is short, and must still reach Hypothesis's examples.
+        self._listed_share = min(_BLOCK, default_examples(len(judge.timeline)) * 2 // 3)
         self._blocks: dict[int, list[Disturbance]] = {}
 
     def _block(self, number: int) -> list[Disturbance]:
@@ -92,12 +94,14 @@ class Campaign:
         corners = spaces.corners(space, judge.timeline)
         # So that even a handful of examples includes an interrupt.
         listed = chain(corners[:1], islice(sweep, 1), corners[1:], sweep)
-        # A space too small to fill one block has been tried whole after that block.
-        size = len(self._block(0))
-        for block in count() if size == _BLOCK else [0]:
-            yield from self._listed(islice(listed, 2 * _BLOCK))
+        size = 0
+        for block in count():
+            yield from self._listed(islice(listed, self._listed_share))
+            size = size or len(self._block(0))
             for start in range(0, size, self._task_size):
                 yield _Drawn(block, start, min(start + self._task_size, size))
+            if size < _BLOCK:
+                break  # Hypothesis has no more to draw.
         yield from self._listed(listed)
 
     def _bounded_tasks(self, examples: int | None) -> Iterator[_Task]:

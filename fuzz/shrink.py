@@ -8,7 +8,6 @@ from ledemu.fuzz.disturbance import Disturbance
 from ledemu.fuzz.judge import Consequence, Judge, Key
 from ledemu.fuzz.space import Space
 
-CLOCK_STEP_PPM = 10
 _LISTS = ("lags", "settings", "warm", "interrupts")
 
 
@@ -79,11 +78,9 @@ class _Shrinker:
 
     def steady_clock(self) -> None:
         start = self.case.disturbance
-        step_ppm = CLOCK_STEP_PPM if start.clock_ppm > 0 else -CLOCK_STEP_PPM
+        sign = 1 if start.clock_ppm > 0 else -1
         first_failing(
-            0,
-            -(-start.clock_ppm // step_ppm),
-            lambda steps: self.adopt(replace(start, clock_ppm=steps * step_ppm)),
+            0, abs(start.clock_ppm), lambda ppm: self.adopt(replace(start, clock_ppm=sign * ppm))
         )
 
 
