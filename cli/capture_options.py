@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ledemu.formats.captures.source import Progress
     from ledemu.formats.captures.timeline import Timeline
 
+BAR_DELAY_S = 0.5
 LEAD_IN_NS = 10_000_000
 """Longer than any part takes to apply a count."""
 
@@ -41,7 +42,7 @@ def _progress_bar() -> Iterator["Progress"]:
         return
     from tqdm import tqdm
 
-    with tqdm(desc="Reading", unit="B", unit_scale=True, delay=0.5, leave=False) as bar:
+    with tqdm(desc="Reading", unit="B", unit_scale=True, delay=BAR_DELAY_S, leave=False) as bar:
 
         def advance(done: int, total: int) -> None:
             bar.total = total

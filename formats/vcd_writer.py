@@ -60,7 +60,10 @@ class VcdWriter:
         self._currents = self._scope(
             "currents", {name: (f"{name}_ma", "real") for name in description.channels}
         )
-        kinds = {"state": "string", "active": "wire", "faults": "string", "fault": "wire"}
+        # For the viewers that show no strings.
+        self._states = self._scope("states", {name: (name, "wire") for name in e.STATES})
+        self._last_state: str | None = None
+        kinds = {"state": "string", "faults": "string", "fault": "wire"}
         kinds |= {"violation": "wire", "violations": "real", "rule": "string"}
         kinds |= {"warning": "string", "step": "string"}
         self._run = self._scope("run", {name: (name, kind) for name, kind in kinds.items()})
@@ -140,7 +143,10 @@ class VcdWriter:
 
     def _state(self, state: str) -> None:
         self._text("state", state)
-        self._bit("active", state == "active")
+        for name, code in self._states.items():
+            if self._last_state is None or name in (state, self._last_state):
+                self._lines.append(f"{name == state:d}{code}")
+        self._last_state = state
 
     def _fault(self, event: e.Snapshot | e.Fault) -> None:
         names = self._faults.after(event)

@@ -61,7 +61,7 @@ def date_ticks(cell: str) -> int:
 def whole_number(cell: str) -> int:
     """Reads "41", and the "41.0" or "4.1E+01" that a spreadsheet makes of it."""
     number, fraction = divmod(_MILLIONTHS(cell), 10**6)
-    if fraction:
+    if fraction or cell.rstrip().endswith(("s", "S")):
         raise UsageError(f"cannot read {quoted(cell)} as a whole number.")
     return number
 
