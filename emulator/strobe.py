@@ -61,6 +61,8 @@ class StrobeChip(Chip):
             counter.configure(spec, self.settings)
             if not self.enabled:
                 counter.clear(spec.after_shutdown)
+        for pin in self._waves:
+            self._replan_wave(t_ns, pin)
         self._counters_changed(t_ns)
 
     def overheated(self, t_ns: int) -> None:
@@ -146,6 +148,8 @@ class StrobeChip(Chip):
             self.enabled = True
             self.update_mode(t_ns)
             self.refresh(t_ns)
+        elif self._waves and self._company_changed(t_ns):
+            self.refresh(t_ns)
 
     def advance(self, until_ns: int) -> None:
         # The usual case, taken quickly: one pin has come to rest high, and nothing else is due.
@@ -210,6 +214,8 @@ class StrobeChip(Chip):
                 counter.clear(counter.spec.after_shutdown)
             self.enabled = False
             self.update_mode(t_ns)
+        elif self._waves:
+            self._company_changed(t_ns)
         self._counters_changed(t_ns)
 
     def drive(self, t_ns: int, pin: int, volts: float) -> None:
@@ -221,51 +227,74 @@ class StrobeChip(Chip):
         self.edge(t_ns, step.pin, HIGH)
         counter = self._counters[step.pin]
         self._report(t_ns, counter, Breach("pwm_on_counter", False, step.period_ns, Widths()))
-        wave = self._waves[step.pin] = CounterPwm(counter, step, t_ns, self._alone(counter, t_ns))
+        alone, ready_ns = self._alone(counter, t_ns), self._part.ready_ns
+        wave = self._waves[step.pin] = CounterPwm(counter, step, t_ns, alone, ready_ns)
         for breach in wave.breaches.values():
             self._report(t_ns, counter, breach)
         counter.due_ns = NEVER
         self.forget_points()
         self.refresh(t_ns)
 
+    def _company_changed(self, t_ns: int) -> bool:
+        """Follow another pin's waking or going to sleep. True if that affects a wave."""
+        affected = [
+            pin
+            for pin, wave in self._waves.items()
+            if wave.alone != self._alone(self._counters[pin], t_ns)
+        ]
+        for pin in affected:
+            self._replan_wave(t_ns, pin)
+        return bool(affected)
+
+    def _replan_wave(self, t_ns: int, pin: int) -> None:
+        wave, held = self._waves[pin], self._counters[pin]
+        counter = wave.counter_at(t_ns)
+        counter.configure(held.spec, self.settings)
+        self._waves[pin] = wave.going_on(counter, t_ns, self._alone(held, t_ns))
+        self.forget_points()
+
     def _end_wave(self, t_ns: int, pin: int) -> None:
-        spec = self._counters[pin].spec
-        counter = self._counters[pin] = self._waves.pop(pin).counter_at(t_ns)
-        counter.configure(spec, self.settings)
+        wave = self._waves.pop(pin)
+        counter = self._counters[pin] = wave.counter_at(t_ns)
         self.due_ns = min(self.due_ns, counter.due_ns)
         self.forget_points()
+        if wave.woke_ns + self._part.ready_ns > t_ns:
+            # The wave woke the chip a moment ago, so it is still starting.
+            for enabled in (False, True):
+                self.enabled = enabled
+                self.update_mode(wave.woke_ns)
         self._sleep_if_idle(t_ns)
         self.refresh(t_ns)
 
     def solve(self, state: str) -> Point:
         if not self._waves:
-            return self._solve(state, [counter.applied for counter in self._counters])
+            return self._solve(state, [c.ma(c.applied) for c in self._counters])
         options = [
             self._waves[pin].shares.items()
             if pin in self._waves
             else [(None if counter.applied == counter.off else counter.applied, 1.0)]
             for pin, counter in enumerate(self._counters)
         ]
+        if self.part.power is None:
+            # Channels do not interact, so each pin's mean is enough.
+            pins = zip(self._counters, options, strict=True)
+            return self._solve(state, [sum(c.ma(n) * share for n, share in o) for c, o in pins])
         shares = []
         for combination in product(*options):
-            applied = [count for count, _ in combination]
-            asleep = all(count is None for count in applied)
-            point = self._solve(SHUTDOWN if asleep else state, applied)
+            asleep = all(count is None for count, _ in combination)
+            pins_ma = [c.ma(n) for c, (n, _) in zip(self._counters, combination, strict=True)]
+            point = self._solve(SHUTDOWN if asleep else state, pins_ma)
             shares.append((prod(share for _, share in combination), point))
         return mean_point(shares)
 
-    def _solve(self, state: str, applied: Iterable[int | None]) -> Point:
-        asked = {
-            channel: 0.0 if count is None or count == counter.off else counter.spec.ma[count]
-            for counter, count in zip(self._counters, applied, strict=True)
-            for channel in counter.spec.channels
-        }
+    def _solve(self, state: str, pins_ma: Iterable[float]) -> Point:
+        pins = [(c.spec, ma) for c, ma in zip(self._counters, pins_ma, strict=True)]
+        asked = {channel: ma for spec, ma in pins for channel in spec.channels}
         point = self.loads.solve(
             state, [self.loads.led(ch, asked[ch]) for ch in self.part.channels]
         )
         if state == ACTIVE:
-            specs = (counter.spec for counter in self._counters)
-            limits = [(spec.channels[0], asked[spec.channels[0]], spec.rated_ma) for spec in specs]
+            limits = [(spec.channels[0], ma, spec.rated_ma) for spec, ma in pins]
             point.doubts += over_rating("output_current", self.part.label, limits, " a channel")
         return point
 
