@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product, zip_longest
 from math import prod
+from typing import TypeVar
 
 from hypothesis import strategies as st
 
@@ -25,6 +26,8 @@ LATENCY_NS = 5
 MAX_VARIANTS = 4096
 MAX_DELAY_NS = 10**10
 MAX_CLOCK_PPM = 900_000
+_GAPS_IN_TURN = 16
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -159,6 +162,10 @@ def corners(space: Space, timeline: Timeline) -> list[Disturbance]:
     return list(dict.fromkeys(found))
 
 
+def _in_turns(lists: Sequence[Sequence[T]]) -> list[T]:
+    return [item for turn in zip_longest(*lists) for item in turn if item is not None]
+
+
 def likeliest_first(timeline: Timeline, seed: int) -> list[int]:
     """The open gaps, taking turns among those that look alike, short ones first.
 
@@ -172,15 +179,25 @@ def likeliest_first(timeline: Timeline, seed: int) -> list[int]:
     classes = [alike[look] for look in sorted(alike)]
     for gaps in classes:
         gaps[1:] = chooser.sample(gaps[1:], len(gaps) - 1)
-    return [gap for turn in zip_longest(*classes) for gap in turn if gap is not None]
+    return _in_turns(classes)
 
 
 def sweep(space: Space, timing: Timing, gaps: Sequence[int]) -> Iterator[Disturbance]:
-    """One interrupt in each of `gaps` at each length that matters, the longest first."""
-    if space.interrupt_ns:
-        for gap in gaps:
-            for ns in reversed(timing.lengths_that_matter(gap, *space.interrupt_ns)):
-                yield Disturbance((Interrupt(gap, ns),))
+    """One interrupt in each of `gaps` at each length that matters.
+
+    A few gaps take turns, so that a short campaign reaches them all: first with the longest
+    length, which does the most harm, and then with the others from the middle outwards.
+    """
+    if not space.interrupt_ns:
+        return
+    for start in range(0, len(gaps), _GAPS_IN_TURN):
+        turns = []
+        for gap in gaps[start : start + _GAPS_IN_TURN]:
+            *shorter, longest_ns = timing.lengths_that_matter(gap, *space.interrupt_ns)
+            middle = len(shorter) // 2
+            outwards = _in_turns([shorter[middle:], shorter[:middle][::-1]])
+            turns.append([Disturbance((Interrupt(gap, ns),)) for ns in (longest_ns, *outwards)])
+        yield from _in_turns(turns)
 
 
 def _spread(shortest_ns: int, longest_ns: int) -> st.SearchStrategy[int]:
