@@ -1,10 +1,14 @@
 """Drive an emulated chip from Python: in this process, or served by a daemon."""
 
-from ledemu.clients.awaitable import AsyncChip, connect_async
-from ledemu.clients.chip import Chip
-from ledemu.clients.opening import connect, emulate
-from ledemu.protocol.errors import BusyError, ExpectError, LedemuError, LinkError, UsageError
-from ledemu.protocol.events import Event, Reading
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ledemu.clients.awaitable import AsyncChip, connect_async
+    from ledemu.clients.chip import Chip
+    from ledemu.clients.opening import connect, emulate
+    from ledemu.protocol.errors import BusyError, ExpectError, LedemuError, LinkError, UsageError
+    from ledemu.protocol.events import Event, Reading
 
 __all__ = [
     "AsyncChip",
@@ -20,3 +24,21 @@ __all__ = [
     "connect_async",
     "emulate",
 ]
+_HOMES = {
+    "clients.awaitable": ("AsyncChip", "connect_async"),
+    "clients.chip": ("Chip",),
+    "clients.opening": ("connect", "emulate"),
+    "protocol.errors": ("BusyError", "ExpectError", "LedemuError", "LinkError", "UsageError"),
+    "protocol.events": ("Event", "Reading"),
+}
+
+if not TYPE_CHECKING:
+    # Every pytest run imports this package for its plugin, so names load when first used.
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"ledemu.{module}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ledemu.emulator.breaches import describe_widths
 from ledemu.emulator.counter import CounterSpec, Widths
 from ledemu.emulator.settings import Settings
-from ledemu.emulator.strobe import describe_widths
 from ledemu.protocol.units import format_ns, format_quantity
 
 _NOT_CHECKED = "Not checked."

@@ -6,6 +6,7 @@ from itertools import product
 from math import prod
 
 from ledemu.emulator.board import Board
+from ledemu.emulator.breaches import explain
 from ledemu.emulator.chip import NEVER, Chip
 from ledemu.emulator.circuit import ACTIVE, SHUTDOWN, Point, mean_point
 from ledemu.emulator.counter import Breach, Counter, CounterSpec, Widths
@@ -14,9 +15,8 @@ from ledemu.emulator.loads import over_rating
 from ledemu.emulator.part import Part
 from ledemu.emulator.reports import IN_FULL
 from ledemu.emulator.settings import Settings
-from ledemu.protocol.events import Caution, Count, Event, Violation
+from ledemu.protocol.events import Count, Event, Pin
 from ledemu.protocol.steps import HIGH, LOW, OPEN, Pwm
-from ledemu.protocol.units import format_ns, format_quantity
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,14 +32,6 @@ class StrobePart(Part):
 
     def build(self, board: Board, events: list[Event]) -> Chip:
         return StrobeChip(self, board, events)
-
-
-def describe_widths(allowed: Widths) -> str:
-    shortest, longest = (None if ns is None else format_ns(ns) for ns in allowed)
-    if shortest and longest:
-        unit = longest[longest.index(" ") :]
-        return f"{shortest.removesuffix(unit)} to {longest}"
-    return f"{shortest} or more" if shortest else f"up to {longest}" if longest else "any width"
 
 
 class StrobeChip(Chip):
@@ -98,15 +90,17 @@ class StrobeChip(Chip):
 
     def feed(self, rows: Iterable[tuple[int, int, int]]) -> None:
         """`edge` for each row, with the legal edges inside a burst handled inline for speed."""
-        if self.trace or self._waves:
+        if self._waves:
             super().feed(rows)
             return
-        counters, due_ns = self._counters, self.due_ns
+        counters, due_ns, trace = self._counters, self.due_ns, self.trace
         for t_ns, pin, level in rows:
             if t_ns >= due_ns:
                 self.advance(t_ns)
                 due_ns = self.due_ns
             c = counters[pin]
+            if trace:
+                self.events.append(Pin(t_ns, c.spec.pin, level))
             if level == HIGH:
                 if c.high:
                     continue
@@ -115,6 +109,9 @@ class StrobeChip(Chip):
                     c.count = c.following[count]
                     c.high = True
                     c.since_ns = c.rose_ns = t_ns
+                    if trace and c.count != count:
+                        self._traced[c.spec.pin] = c.count
+                        self.events.append(Count(t_ns, c.spec.pin, c.count))
                     c.due_ns = rest_ns = t_ns + c.apply_ns
                     if rest_ns < due_ns:
                         due_ns = rest_ns
@@ -299,30 +296,7 @@ class StrobeChip(Chip):
         return point
 
     def _report(self, t_ns: int, counter: Counter, breach: Breach) -> None:
-        pin, label = counter.spec.pin, self.part.label
-        rule, high, width_ns, allowed, first = breach
-        if not self.reports.admit(t_ns, rule, pin, 1 if rule == "cannot_judge" else IN_FULL):
-            return
-        if rule == "pwm_on_counter":
-            message = (
-                f"{pin} looks like PWM at {format_quantity(1e9 / width_ns, 'Hz')}, but the {label} "
-                "counts pulses on this pin. Send one burst for each level instead."
-            )
-            self.reports.emit(Caution(t_ns, rule, message, pin))
-            return
-        said = f"{pin} {'high' if high else 'low'} for {format_ns(width_ns)}"
-        if rule == "cannot_judge":
-            message = (
-                f"{said} is within {format_ns(self.settings['resolution'])} of a limit of the "
-                f"{label}, so it cannot be judged. Capture at a higher sample rate."
-            )
-            self.reports.emit(Caution(t_ns, rule, message, pin, width_ns, *allowed))
-            return
-        if first:
-            advice = " after it wakes. Wait before the first pulse."
-        elif rule == "pulse_too_short":
-            advice = ". Lengthen the pulse."
-        else:
-            advice = ". Unroll the loop or mask interrupts."
-        message = f"{said}; the {label} allows {describe_widths(allowed)}{advice}"
-        self.reports.emit(Violation(t_ns, rule, message, pin, width_ns, *allowed))
+        pin, in_full = counter.spec.pin, 1 if breach.rule == "cannot_judge" else IN_FULL
+        if self.reports.admit(t_ns, breach.rule, pin, in_full):
+            resolution_ns = self.settings["resolution"]
+            self.reports.emit(explain(breach, t_ns, pin, self.part.label, resolution_ns))
