@@ -82,6 +82,15 @@ async def test_a_backlight_and_a_flash_side_by_side(serve, tmp_path):
         assert not rules(backlight.events())
 
 
+def test_two_chips_from_the_pytest_plugin(make_chip):
+    backlight, flash = make_chip("ktd253"), make_chip(MINE)
+    backlight.high("EN")
+    flash.pulse("FLASH", 4, low="1us", high="1us")
+    for chip in (backlight, flash):
+        chip.wait("1ms")
+    assert (backlight.read().ma["LED1"], flash.read().ma["LEDF"]) == (20, 500)
+
+
 FIRMWARE = """
 #include <avr/io.h>
 #include <util/delay.h>

@@ -169,7 +169,6 @@ def test_shipped_parts_source_every_figure(name):
         ({"top": 'logic = { low = "1V", high = "1V" }'}, "must be above"),
         ({"top": 'sources.steps = "page 3"'}, "must start with one of"),
         ({"top": 'sources.step = "datasheet"'}, "Did you mean steps?"),
-        ({"top": 'title = "\\u001b[2J"'}, "printable"),
         ({"top": f'title = "{"x" * 501}"'}, "1 to 500 characters"),
         ({"top": "".join(f'not_modelled.k{n} = "x"\n' for n in range(33))}, "at most 32"),
         ({"top": "oops"}, "line 3"),
@@ -204,6 +203,15 @@ def test_a_file_from_notepad(tmp_path):
     text = EXAMPLE.read_text().replace("\n", "\r\n").replace("50us", "50 µs")
     (path := tmp_path / "CHIP.TOML").write_bytes(codecs.BOM_UTF16_LE + text.encode("utf-16-le"))
     assert read("high EN; wait 50us", path).ma["LED1"] == 20
+
+
+def test_a_file_cannot_send_codes_to_a_terminal(part):
+    code = "a\\u001b[2J"
+    path = part(
+        f'title = "{code}"\nsources.all = "driver: {code}"\nnot_modelled."{code}" = "{code}"'
+    )
+    shown = ledemu("parts", path).stdout
+    assert (shown.count("a[2J") >= 4, "\x1b" in shown) == (True, False)
 
 
 def test_an_edited_file_is_read_again(part):
