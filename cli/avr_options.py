@@ -13,7 +13,7 @@ from ledemu.protocol.steps import Step
 from ledemu.protocol.units import parse_quantity
 
 if TYPE_CHECKING:
-    from ledemu.clients.firmware.avr import Output
+    from ledemu.clients.firmware.messages import Output
 
 MIN_CLOCK_HZ, MAX_CLOCK_HZ = 1000, 100_000_000
 

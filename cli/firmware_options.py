@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 from ledemu.cli.options import pairs
 from ledemu.protocol.description import Description
 from ledemu.protocol.errors import UsageError, quoted
-from ledemu.protocol.steps import Read, Step
+from ledemu.protocol.steps import Read
 from ledemu.protocol.units import format_ns, parse_ns
 
 if TYPE_CHECKING:
     from ledemu.cli.transcript import Transcript
-    from ledemu.clients.firmware.messages import Note, Printed
+    from ledemu.clients.firmware.messages import Note, Output
 
 MAX_DURATION_NS = 86_400 * 10**9
 
@@ -63,7 +63,7 @@ def show_note(note: "Note") -> None:
     print(f"ledemu: note: {note.text}", file=sys.stderr)
 
 
-def follow(run: "Iterable[list[Step] | Printed | Note]", out: "Transcript") -> int:
+def follow(run: "Iterable[Output]", out: "Transcript") -> int:
     """Play a firmware run to its closing reading, and return the exit status."""
     from ledemu.clients.firmware.messages import Note, Printed
 

@@ -25,7 +25,7 @@
 
 extern avr_kind_t *avr_kind[];
 
-enum kind { EDGE, MASK, UNMASK, UART, TIME, RESTART, CRASH, DRIVEN, END };
+enum kind { EDGE, MASK, UNMASK, UART, TIME, RESTART, CRASH, MISSING, DRIVEN, END };
 enum crash { BAD_ACCESS, BAD_OPCODE, BAD_JUMP, STACK_OVERFLOW };
 enum level { LOW, HIGH, OPEN };
 enum { MAX_PINS = 64, MAX_PORTS = 16, REPORT_EVERY = 1 << 17, JUMP_TO_SELF = 0xcfff };
@@ -198,6 +198,25 @@ static void run_timers(void) {
     if (next && next->when <= avr->cycle) avr_cycle_timer_process(avr);
 }
 
+static void fall_asleep(void) {
+    sleep_mode_t mode = model_sleep_mode(avr);
+    timers_sleep(mode);
+    if (mode == AWAKE) avr->state = cpu_Running;
+}
+
+static void wake(void) {
+    timers_sleep(AWAKE);
+    avr->cycle += 4; /* The core is halted for this long. */
+    run_timers();
+}
+
+static void check_outputs(void) {
+    for (int i = 0; i < pin_count; i++) {
+        char timer = model_missing_output(avr, pins[i].port, pins[i].bit);
+        if (timer) emit(MISSING, avr->cycle, 0, i, timer), exit(0);
+    }
+}
+
 /* simavr's own loop, but one that sees each instruction end, and never waits on the wall clock. */
 static void run(uint32_t code_end) {
     avr_run_t usual = avr->run;
@@ -215,11 +234,11 @@ static void run(uint32_t code_end) {
             if (avr->pc == address && !avr->interrupt_state && opcode_at(address) == JUMP_TO_SELF)
                 idle(2);
             run_timers();
+            if (avr->state == cpu_Sleeping) fall_asleep();
         } else {
             idle(1);
             run_timers();
-            if (avr->state == cpu_Running && masked) avr->state = cpu_Sleeping;
-            if (avr->state == cpu_Running) avr->cycle += 4; /* Waking halts the core. */
+            if (avr->state == cpu_Running) wake();
         }
         if (avr->run != usual) { /* This is how the watchdog asks for a reset. */
             avr->run(avr);
@@ -237,8 +256,10 @@ static void run(uint32_t code_end) {
             /* A masked span that is still held back starts in the past; time must not pass it. */
             emit(TIME, masked && !mask_reported ? masked_since : avr->cycle, 0, 0, 0);
             if (fflush(out)) exit(1);
+            check_outputs();
         }
     }
+    check_outputs();
 }
 
 int main(int argc, char **argv) {

@@ -44,6 +44,7 @@ typedef struct {
 static avr_t *mcu;
 static counter_t counters[MAX_TIMERS];
 static int counter_count;
+static sleep_mode_t sleep_mode;
 static void (*on_change)(const output_t *, uint64_t);
 static void (*on_rewire)(void);
 
@@ -135,6 +136,13 @@ static avr_cycle_count_t on_due(avr_t *avr, avr_cycle_count_t when, void *param)
     return next_cycle(param);
 }
 
+static void schedule(counter_t *c) {
+    if (c->ticks)
+        avr_cycle_timer_register(mcu, next_cycle(c) - mcu->cycle, on_due, c);
+    else
+        avr_cycle_timer_cancel(mcu, on_due, c);
+}
+
 static uint16_t pair(avr_io_addr_t low, avr_io_addr_t high) {
     return mcu->data[low] | (high ? mcu->data[high] << 8 : 0);
 }
@@ -151,7 +159,8 @@ static void configure(counter_t *c) {
     int external = !map->as2.reg && !map->cs[3].reg && source >= 6 &&
                    (!map->cs_div[source] || map->cs_div[source] == AVR_TIMER_EXTCLK_CHOOSE);
     int crystal = avr_regbit_get(mcu, map->as2);
-    c->ticks = !source || external ? 0 : crystal ? WATCH_CRYSTAL_HZ : 1;
+    int stopped = sleep_mode == POWER_DOWN || (sleep_mode == POWER_SAVE && !map->as2.reg);
+    c->ticks = !source || external || stopped ? 0 : crystal ? WATCH_CRYSTAL_HZ : 1;
     c->cycles = (uint64_t)(crystal ? mcu->frequency : 1) << (map->cs_div[source] & 31);
     c->tick = tick_at(c, mcu->cycle);
 
@@ -177,11 +186,8 @@ static void on_write(avr_t *avr, avr_io_addr_t address, uint8_t value, void *par
     for (int i = 0; i < UNITS; i++)
         if (address == map->comp[i].r_ocr) c->outputs[i].written = pair(address, map->comp[i].r_ocrh);
     configure(c);
+    schedule(c);
     on_rewire();
-    if (c->ticks)
-        avr_cycle_timer_register(avr, next_cycle(c) - avr->cycle, on_due, c);
-    else
-        avr_cycle_timer_cancel(avr, on_due, c);
 }
 
 static uint8_t on_count_read(avr_t *avr, avr_io_addr_t address, void *param) {
@@ -218,6 +224,7 @@ void timers_install(avr_t *avr, void (*changed)(const output_t *, uint64_t), voi
         if (strcmp(io->kind, "timer") || !map->wgm[1].reg || !map->r_tcnt) continue;
         counter_t *c = &counters[counter_count++];
         c->map = map;
+        model_mend_timer(avr, map);
         for (int i = 0; i < 4; i++) {
             take_writes(map->wgm[i].reg, on_write, c);
             take_writes(map->cs[i].reg, on_write, c);
@@ -236,7 +243,18 @@ void timers_install(avr_t *avr, void (*changed)(const output_t *, uint64_t), voi
     timers_reset();
 }
 
+void timers_sleep(sleep_mode_t mode) {
+    int clocks_change = mode > IDLE || sleep_mode > IDLE;
+    sleep_mode = mode;
+    for (counter_t *c = counters; clocks_change && c < counters + counter_count; c++) {
+        catch_up(c, mcu->cycle);
+        configure(c);
+        schedule(c);
+    }
+}
+
 void timers_reset(void) {
+    sleep_mode = AWAKE;
     for (counter_t *c = counters; c < counters + counter_count; c++) {
         *c = (counter_t){.map = c->map, .max = c->map->r_tcnth ? 0xffff : 0xff};
         for (int i = 0; i < UNITS; i++) c->outputs[i].unit = &c->map->comp[i];

@@ -2,7 +2,7 @@
 #ifndef LEDEMU_TIMERS_H
 #define LEDEMU_TIMERS_H
 
-#include <avr_timer.h>
+#include "models.h"
 
 typedef struct output {
     avr_timer_comp_t *unit;
@@ -17,6 +17,8 @@ typedef struct output {
 void timers_install(avr_t *avr, void (*changed)(const output_t *, uint64_t cycle),
                     void (*rewired)(void));
 void timers_reset(void);
+/* The core goes to sleep in this mode, or wakes. */
+void timers_sleep(sleep_mode_t mode);
 
 /* The connected output on this bit of this PORT register, or NULL. */
 const output_t *timers_output(avr_io_addr_t port, int bit);

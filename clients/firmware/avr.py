@@ -13,7 +13,7 @@ from pathlib import Path
 
 from ledemu.clients.firmware.building import SOURCES, BuildError, cached, compiler, run_compiler
 from ledemu.clients.firmware.image import Image
-from ledemu.clients.firmware.messages import Note, Printed, Printer, undriven
+from ledemu.clients.firmware.messages import Note, Output, Printed, Printer, undriven
 from ledemu.clients.firmware.symbols import SourceMap
 from ledemu.protocol import steps as s
 from ledemu.protocol.description import Description
@@ -21,7 +21,6 @@ from ledemu.protocol.errors import UsageError, quoted, unknown
 from ledemu.protocol.units import format_ns
 
 DEFAULT_MCU = "atmega328p"
-Output = list[s.Step] | Printed | Note
 
 _INSTALL = (
     "Running AVR firmware needs a C compiler and simavr's library. On Debian or Ubuntu: "
@@ -29,7 +28,7 @@ _INSTALL = (
 )
 # These follow bridge.c.
 _RECORD = struct.Struct("=QIBBBx")
-_EDGE, _MASK, _UNMASK, _UART, _TIME, _RESTART, _CRASH, _DRIVEN, _END = range(9)
+_EDGE, _MASK, _UNMASK, _UART, _TIME, _RESTART, _CRASH, _MISSING, _DRIVEN, _END = range(10)
 _BY_TIMER = 0xFFFF_FF00
 _CRASHES = (
     "it read or wrote outside the RAM",
@@ -203,6 +202,11 @@ class _Translator:
             self._restarts.add(which)
             where = f"at {format_ns(t_ns)} in {self._map.describe(address)}"
             yield from self._say(t_ns, [Note(f"{_RESTARTS[which]} {where}.")])
+        elif kind == _MISSING:
+            raise UsageError(
+                f"{self._name} drives P{list(self._pins.values())[which]} from timer {chr(value)}, "
+                "and that output of this MCU is not simulated."
+            )
         elif kind == _CRASH:
             yield self._take(t_ns)
             yield from self._unfinished_lines()

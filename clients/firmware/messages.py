@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ledemu.protocol.checks import fit_text
+from ledemu.protocol.steps import Step
 
 MAX_LINE_BYTES = 1024
 MAX_PRINTED_BYTES = 4 * 2**20
@@ -19,6 +20,9 @@ class Note(NamedTuple):
     """Something doubtful about the run that is not the chip's to report."""
 
     text: str
+
+
+Output = list[Step] | Printed | Note
 
 
 class Printer:

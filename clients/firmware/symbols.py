@@ -7,6 +7,7 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 from ledemu.protocol.checks import fit_text
@@ -22,7 +23,9 @@ class SourceMap:
 
     def __init__(self, elf: bytes | None) -> None:
         self._data = elf
-        self._units: dict[int, tuple[list[_Span], list[_Span]]] = {}
+        # By compilation unit, each read when it is first needed.
+        self._lines: dict[int, list[_Span]] = {}
+        self._bodies: dict[int, list[_Span]] = {}
 
     def describe(self, address: int) -> str:
         function = line = None
@@ -32,9 +35,10 @@ class SourceMap:
             with suppress(Exception):
                 line = _innermost(self._stab_lines, address)
             with suppress(Exception):
-                inlined, lines = self._unit_at(address)
-                function = _innermost(inlined, address) or function
-                line = _innermost(lines, address) or line
+                unit, line = self._unit_and_line(address)
+                if unit.cu_offset not in self._bodies:
+                    self._bodies.setdefault(unit.cu_offset, []).extend(self._functions(unit))
+                function = _innermost(self._bodies[unit.cu_offset], address) or function
         function = fit_text(function, 55) if function else f"address 0x{address:04x}"
         return fit_text(f"{function}, {line}" if line else function)
 
@@ -89,30 +93,30 @@ class SourceMap:
     def _dwarf(self) -> Any:
         return self._elf.get_dwarf_info(relocate_dwarf_sections=False)
 
-    def _unit_at(self, address: int) -> tuple[list[_Span], list[_Span]]:
-        """The functions, inlined ones too, and the lines of the unit that holds `address`."""
-        ranges = self._dwarf.get_aranges()
-        offset = ranges.cu_offset_at_addr(address) if ranges else None
-        if offset is None:
-            return [], []
-        if offset not in self._units:
-            # Stored first, so that a damaged unit is read only once.
-            functions, lines = self._units.setdefault(offset, ([], []))
-            unit = self._dwarf.get_CU_at(offset)
-            lines += _spans(list(self._rows(unit)))
-            functions += self._functions(unit)
-        return self._units[offset]
+    def _unit_and_line(self, address: int) -> tuple[Any, str]:
+        """Found through the line tables: --gc-sections leaves the index of addresses unreadable."""
+        for unit in self._dwarf.iter_CUs():
+            if unit.cu_offset not in self._lines:
+                with suppress(Exception):
+                    self._lines.setdefault(unit.cu_offset, []).extend(self._line_spans(unit))
+            if line := _innermost(self._lines[unit.cu_offset], address):
+                return unit, line
+        raise LookupError(address)
 
-    def _rows(self, unit: Any) -> Iterator[tuple[int, str]]:
+    def _line_spans(self, unit: Any) -> Iterator[_Span]:
         program = self._dwarf.line_program_for_CU(unit)
         files = [_base_name(entry.name) for entry in program["file_entry"]]
         first = 0 if program["version"] >= 5 else 1
-        for entry in program.get_entries():
-            if state := entry.state:
-                text = "" if state.end_sequence else f"{files[state.file - first]}:{state.line}"
-                yield state.address, text
+        rows: list[tuple[int, str]] = []
+        for state in filter(None, (entry.state for entry in program.get_entries())):
+            rows.append((state.address, f"{files[state.file - first]}:{state.line}"))
+            if state.end_sequence:
+                # The linker leaves the functions that it discards at address 0.
+                yield from _spans(rows) if rows[0][0] else ()
+                rows = []
 
     def _functions(self, unit: Any) -> Iterator[_Span]:
+        """Inlined ones too, which the symbol table lacks."""
         for die in unit.iter_DIEs():
             if die.tag not in ("DW_TAG_subprogram", "DW_TAG_inlined_subroutine"):
                 continue
@@ -130,9 +134,8 @@ class SourceMap:
                         base = entry.base_address
                     else:
                         spans.append((base + entry.begin_offset, base + entry.end_offset))
-            # The linker leaves the functions that it discards at address 0.
             if spans and spans[0][0] and (name := _name_of(die)):
-                yield from ((start, end, name) for start, end in reversed(spans))
+                yield from ((start, end, name) for start, end in spans)
 
 
 def _name_of(die: Any) -> str | None:
@@ -147,14 +150,15 @@ def _name_of(die: Any) -> str | None:
 
 
 def _spans(rows: list[tuple[int, str]]) -> Iterator[_Span]:
-    for (start, text), (end, _) in zip(rows, rows[1:], strict=False):  # noqa: RUF007
+    for (start, text), (end, _) in pairwise(rows):
         if text and start < end:
             yield start, end, text
 
 
 def _innermost(spans: list[_Span], address: int) -> str | None:
+    """The narrowest span around `address`; of equals, the one listed last."""
     around = [span for span in spans if span[0] <= address < span[1]]
-    return min(around, key=lambda span: span[1] - span[0])[2] if around else None
+    return min(reversed(around), key=lambda span: span[1] - span[0])[2] if around else None
 
 
 def _base_name(path: bytes) -> str:
