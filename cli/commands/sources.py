@@ -1,0 +1,20 @@
+"""Print the folder of the C client's sources, for Make and CMake."""
+
+import argparse
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "kind",
+        nargs="?",
+        choices=("c", "arduino"),
+        default="c",
+        help="the C client (default), or the Arduino shim",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from ledemu.clients.firmware.building import SOURCES
+
+    print(SOURCES / args.kind)
+    return 0
