@@ -1,0 +1,3 @@
+#include "Arduino.h"
+
+int main() { ledemu_arduino_run(setup, loop); }
