@@ -48,8 +48,8 @@ def write_report(
             excerpt = Excerpt(description, MAX_CHANGES // min(len(findings), MAX_FINDINGS))
             excerpt.write(finding.events)
             traces.append(_trace(excerpt))
-            kinds = excerpt.failure_kinds.values()
-            view = "".join(f"<p>{escape(_message(kind))}</p>" for kind in kinds)
+            messages = map(_message, excerpt.failure_kinds.values())
+            view = "".join(_note(text) for text in messages if text not in finding.title)
             view += f'<div data-view="{index}"></div>'
         cards.append(_card("violation", finding.title, "", view + _command(finding.command)))
     body = _verdict(verdict, passed) + _section("Findings", "".join(cards))
@@ -124,8 +124,8 @@ def _section(heading: str, content: str) -> str:
 
 def _card(kind: str, title: str, facts: str, content: str) -> str:
     return (
-        f'<article class="card finding {kind}"><h3>{escape(title)}</h3>{_note(facts)}'
-        f"{content}</article>"
+        f'<article class="card finding {kind}"><h3><span>{escape(title)}</span></h3>'
+        f"{_note(facts)}{content}</article>"
     )
 
 

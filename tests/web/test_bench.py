@@ -111,6 +111,33 @@ def test_the_keyboard_alone_reaches_and_moves_the_waveform(bench, visit, drawn):
     expect(page.locator(".range")).to_contain_text("µs wide")
 
 
+def test_the_pointer_zooms_about_itself_and_drags(bench, visit):
+    daemon = bench()
+    send(daemon, SLOW_STROBE)
+    page = visit(daemon.url)
+    expect(page.locator(".range")).to_have_text("2.04 s wide, from 0 ns")
+    box = page.locator("canvas").bounding_box()
+    x, y = box["x"] + box["width"] / 2, box["y"] + 200
+
+    def pointed_ms():
+        page.mouse.move(x, y + 1)
+        page.mouse.move(x, y)
+        page.evaluate("new Promise(requestAnimationFrame)")
+        _, number, unit = page.locator(".readout").inner_text().split()
+        return float(number) * {"s": 1000, "ms": 1}[unit]
+
+    before_ms = pointed_ms()
+    page.mouse.dblclick(x, y)
+    expect(page.locator(".range")).to_contain_text("408 ms wide")
+    page.mouse.wheel(0, -100)
+    expect(page.locator(".range")).not_to_contain_text("408 ms wide")
+    assert pointed_ms() == pytest.approx(before_ms, abs=3)
+    page.mouse.down()
+    page.mouse.move(x - 200, y)
+    page.mouse.up()
+    assert pointed_ms() > before_ms + 30
+
+
 def test_nanoseconds_survive_years_and_earlier_runs_stay(bench, visit, drawn):
     daemon = bench()
     send(daemon, "high ENB;wait 3650d;pulse ENB 2 low=7ns high=100ns;reset;high ENF;wait 1ms")
@@ -150,13 +177,29 @@ def test_by_hand_the_clock_runs_until_a_client_comes(bench, visit):
     expect(page.get_by_role("slider", name="Ambient")).to_have_value("25")
 
 
-def test_pwm_is_drawn_from_its_step_and_glows_by_its_mean(bench, visit, drawn):
+def test_pwm_is_drawn_from_its_step(bench, visit, drawn):
     daemon = bench("cm9133")
     send(daemon, "pwm EN 400Hz 40%;wait 10s")
     page = visit(daemon.url)
     expect(led(page, "LED6").locator(".ma")).to_have_text("8 mA")
     assert "PWM 400 Hz, 40%" in drawn(page.locator("canvas"))
     assert {"2.5 ms measured", "allowed 5 ms to 10 ms"} <= set(drawn(page.locator("canvas"), "n"))
+
+
+def test_pwm_made_of_edges_shows_its_mean_while_it_runs(bench, visit):
+    daemon = bench("cm9133")
+    page = visit(daemon.url)
+    expect(page.locator(".clock")).to_have_text("0 ns")
+    page.locator(".led").first.evaluate(
+        """(led) => {
+          window.shown = [];
+          const note = () => shown.push(led.textContent);
+          new MutationObserver(note).observe(led, { subtree: true, childList: true });
+        }"""
+    )
+    send(daemon, "pulse EN 100 low=6ms high=2ms;wait 1ms")
+    page.wait_for_function("() => shown.at(-1) === '20 mALED1' && shown.length > 1")
+    assert "5 mALED1mean" in page.evaluate("shown")
 
 
 @pytest.mark.parametrize("part", ["cm9321", "ktd253"])

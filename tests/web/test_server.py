@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 from ledemu.emulator.assemble import make_board
 from ledemu.emulator.daemon.hub import Hub, Listener
+from ledemu.protocol.steps import Wait
 from ledemu.web.controls import Controls
 from ledemu.web.guard import refusal
 from ledemu.web.server import MAX_TABS, LiveBench, serving_bench
@@ -142,7 +143,7 @@ async def test_a_client_between_two_ticks_stops_the_clock(hub):
     controls = Controls(hub)
     controls.play("high ENB")
     assert controls.running
-    hub.emulator.now_ns += 5
+    hub.intervene([Wait(5)])
     while controls.running:
         await asyncio.sleep(0.005)
     assert hub.emulator.now_ns == 5

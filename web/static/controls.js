@@ -7,7 +7,12 @@ const SLIDERS = {
 const STROBES = new Map(Object.entries(DATA.strobes));
 
 function field(label, attributes) {
-  const input = el("input", { required: "", spellcheck: false, autocomplete: "off", ...attributes });
+  const input = el("input", {
+    required: "",
+    spellcheck: false,
+    autocomplete: "off",
+    ...attributes,
+  });
   return [input, el("label.field", {}, el("span", {}, label), input)];
 }
 
@@ -19,7 +24,8 @@ function choices(name, options, choose) {
   const group = el("div.choices", {}, ...buttons);
   return {
     element: el("div.row", {}, el("span.name", { title: name }, name), group),
-    show: (value) => buttons.forEach((b) => b.setAttribute("aria-pressed", b.dataset.value === value)),
+    show: (value) =>
+      buttons.forEach((b) => b.setAttribute("aria-pressed", b.dataset.value === value)),
   };
 }
 
@@ -33,18 +39,32 @@ class Controls {
     this.hint = el("p.note");
     this.clock = button("", () => this.#send(this.#running ? "clock stop" : "clock start"));
     const levels = ["low", "high", "open"].map((level) => [level, level]);
-    this.pins = CHIP.pins.map((pin) => choices(pin, levels, (level) => this.#send(`play ${level} ${pin}`)));
+    this.pins = CHIP.pins.map((pin) =>
+      choices(pin, levels, (level) => this.#send(`play ${level} ${pin}`)),
+    );
     this.hand = el(
       "fieldset.card",
       {},
       el("legend", {}, "Pins"),
-      ...CHIP.pins.flatMap((pin, n) => [this.pins[n].element, STROBES.has(pin) ? this.#strobe(pin) : null]),
+      ...CHIP.pins.flatMap((pin, n) => [
+        this.pins[n].element,
+        STROBES.has(pin) ? this.#strobe(pin) : null,
+      ]),
       this.#pwm(CHIP.pins.filter((pin) => !STROBES.has(pin))),
-      el("div.choices.wide", {}, this.clock, button("Reset chip", () => this.#send("play reset"))),
+      el(
+        "div.choices.wide",
+        {},
+        this.clock,
+        button("Reset chip", () => this.#send("play reset")),
+      ),
       this.hint,
     );
     this.sliders = Object.entries(DATA.sliders).map(([name, travel]) => this.#slider(name, travel));
-    const kinds = [["none", "good"], ["open", "open"], ["short", "short"]];
+    const kinds = [
+      ["none", "good"],
+      ["open", "open"],
+      ["short", "short"],
+    ];
     const targets = CHIP.channels.map((name) => [name, kinds]);
     if (this.sliders.length) targets.push(["VOUT", [kinds[0], kinds[2]]]);
     this.faults = targets.map(([name, offered]) => ({
@@ -57,9 +77,17 @@ class Controls {
       el("legend", {}, "Board"),
       ...this.sliders.map(({ element }) => element),
       ...this.faults.map(({ element }) => element),
-      this.sliders.length ? null : el("p.note", {}, "This part has no power model, so no supply or heat."),
+      this.sliders.length
+        ? null
+        : el("p.note", {}, "This part has no power model, so no supply or heat."),
     );
-    this.element = el("aside.stack", { "aria-label": "Controls" }, this.hand, this.error, this.board);
+    this.element = el(
+      "aside.stack",
+      { "aria-label": "Controls" },
+      this.hand,
+      this.error,
+      this.board,
+    );
   }
 
   async #send(message) {
@@ -73,7 +101,12 @@ class Controls {
       event.preventDefault();
       submit();
     };
-    return el("form", { "aria-label": label, onsubmit }, ...fields, el("button.primary", { "aria-label": label }, verb));
+    return el(
+      "form",
+      { "aria-label": label, onsubmit },
+      ...fields,
+      el("button.primary", { "aria-label": label }, verb),
+    );
   }
 
   #strobe(pin) {
@@ -82,7 +115,9 @@ class Controls {
     const [low, lowField] = field("Low", { value: legal.low, maxlength: 40 });
     const [high, highField] = field("High", { value: legal.high, maxlength: 40 });
     return this.#form(`Strobe ${pin}`, [countField, lowField, highField], "Strobe", async () => {
-      const { span } = await this.#send(`play pulse ${pin} ${count.valueAsNumber} low=${low.value} high=${high.value}`);
+      const { span } = await this.#send(
+        `play pulse ${pin} ${count.valueAsNumber} low=${low.value} high=${high.value}`,
+      );
       if (!span) return;
       const [from, to] = span.map(BigInt);
       // Show the count being applied too, unless the pulses would then be too thin to see.
@@ -96,7 +131,9 @@ class Controls {
     const [hertz, hertzField] = field("Rate", { value: DATA.pwm_rate, maxlength: 40 });
     const [duty, dutyField] = field("Duty", { value: "50%", maxlength: 40 });
     const fields = [el("label.field", {}, el("span", {}, "Pin"), pin), hertzField, dutyField];
-    return this.#form("Start PWM", fields, "PWM", () => this.#send(`play pwm ${pin.value} ${hertz.value} ${duty.value}`));
+    return this.#form("Start PWM", fields, "PWM", () =>
+      this.#send(`play pwm ${pin.value} ${hertz.value} ${duty.value}`),
+    );
   }
 
   #slider(name, [min, max]) {
@@ -123,8 +160,17 @@ class Controls {
     this.board.disabled = false;
     setText(this.clock, running ? "Stop clock" : "Run clock");
     const still = "Time stands still until a client drives or you use a control.";
-    setText(this.hint, driver ? "A client has the pins and the clock." : running ? "Time follows the wall clock." : still);
-    CHIP.pins.forEach((name, n) => this.pins[n].show(valueText(run, { kind: "pin", name }, run.end)));
+    setText(
+      this.hint,
+      driver
+        ? "A client has the pins and the clock."
+        : running
+          ? "Time follows the wall clock."
+          : still,
+    );
+    CHIP.pins.forEach((name, n) =>
+      this.pins[n].show(valueText(run, { kind: "pin", name }, run.end)),
+    );
     for (const { name, show } of this.sliders) show(settings[name]);
     const kinds = new Map(injected);
     for (const { name, show } of this.faults) show(kinds.get(name) ?? "none");

@@ -1,6 +1,8 @@
 // The live bench: asks the daemon for one frame after another (web/server.py).
 
 const SETTLE_MS = 200;
+/** How often to show what would otherwise flicker, or hold up the loading of a long history. */
+const CALM_MS = 400;
 const RETRY_MS = 1000;
 const LONGEST_MEAN_NS = 100_000_000n;
 
@@ -18,6 +20,8 @@ const controls = new Controls(
 const link = el("span.link", { role: "status" }, "Connecting");
 const clock = el("span.clock", { title: "Virtual time" });
 let settling = 0;
+let shownMs = -Infinity;
+let meteredMs = -Infinity;
 
 function showLink(kind, text) {
   link.dataset.kind = kind;
@@ -26,7 +30,7 @@ function showLink(kind, text) {
 }
 
 /** Under PWM made of edges, any one instant is fully on or off; the eye sees the mean. */
-function showLeds({ reading, injected }, since) {
+function showChip({ reading, injected }, since) {
   const run = trace.latest;
   const from = clamp(since, run.end - LONGEST_MEAN_NS, run.end);
   const means = CHIP.channels.map((name) => run.track("current", name).meanOfWave(from, run.end));
@@ -37,7 +41,16 @@ function showLeds({ reading, injected }, since) {
     return kind === "none" ? listed : [kind];
   });
   const currents = CHIP.channels.map((name, n) => means[n] ?? reading.ma[name]);
-  view.showLeds(currents, faults, means.map((mean) => mean !== null));
+  const waving = means.map((mean) => mean !== null);
+  view.showLeds(currents, faults, waving);
+  if (waving.includes(true) && performance.now() < meteredMs + CALM_MS) return;
+  meteredMs = performance.now();
+  view.meters.show(
+    reading.state,
+    CHIP.counting.map((pin) => reading.counts[pin]),
+    reading,
+    reading.faults,
+  );
 }
 
 function receive(frame) {
@@ -49,13 +62,18 @@ function receive(frame) {
   if (!more) trace.latest.end = BigInt(reading.t_ns);
   // A view of a run that a reset has just ended would look frozen.
   const { waveform } = view;
-  if (trace.latest !== before && waveform.run === before && waveform.selected?.run !== before.number) {
+  if (
+    trace.latest !== before &&
+    waveform.run === before &&
+    waveform.selected?.run !== before.number
+  ) {
     waveform.fitLatest();
   }
-  showLeds(header, more || !clock.textContent ? trace.latest.end : since);
+  if (more && performance.now() < shownMs + CALM_MS) return;
+  shownMs = performance.now();
+  showChip(header, more || !clock.textContent ? trace.latest.end : since);
   clearTimeout(settling);
-  settling = setTimeout(() => showLeds(header, trace.latest.end), SETTLE_MS);
-  view.meters.show(reading.state, CHIP.counting.map((pin) => reading.counts[pin]), reading, reading.faults);
+  settling = setTimeout(() => showChip(header, trace.latest.end), SETTLE_MS);
   view.events.update();
   waveform.redraw();
   controls.show(header, trace.latest);
@@ -65,18 +83,25 @@ function receive(frame) {
 }
 
 function connect() {
-  return Object.assign(new WebSocket(`ws://${location.host}/socket`), { binaryType: "arraybuffer" });
+  return Object.assign(new WebSocket(`ws://${location.host}/socket`), {
+    binaryType: "arraybuffer",
+  });
 }
 
 /** The next daemon may serve another part, so the page starts again when one answers. */
 function awaitDaemon() {
-  setTimeout(() => Object.assign(connect(), { onopen: () => location.reload(), onclose: awaitDaemon }), RETRY_MS);
+  setTimeout(
+    () => Object.assign(connect(), { onopen: () => location.reload(), onclose: awaitDaemon }),
+    RETRY_MS,
+  );
 }
 
 document.querySelector(".masthead").append(link, clock);
 addThemeButton();
 controls.disable();
-document.body.append(el("main.bench", {}, el("div.stack", {}, view.stage, view.scope, view.log), controls.element));
+document.body.append(
+  el("main.bench", {}, el("div.stack", {}, view.stage, view.scope, view.log), controls.element),
+);
 
 const socket = connect();
 socket.onopen = () => socket.send("next");
@@ -86,7 +111,12 @@ socket.onmessage = ({ data }) => {
   socket.send("next");
 };
 socket.onclose = () => {
-  showLink("lost", clock.textContent ? "Disconnected: this is the last state seen" : "Cannot connect: too many tabs?");
+  showLink(
+    "lost",
+    clock.textContent
+      ? "Disconnected: this is the last state seen"
+      : "Cannot connect: too many tabs?",
+  );
   controls.disable();
   awaitDaemon();
 };

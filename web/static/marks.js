@@ -34,7 +34,10 @@ class MarkList {
       droppedChanges && `${counted(droppedChanges, "change")} dropped from the waveform`,
       droppedMarks && `${counted(droppedMarks, "event")} left off this list`,
     ].filter(Boolean);
-    setText(this.dropped, lost.length ? `History is bounded: ${lost.join("; ")}. Totals count all.` : "");
+    setText(
+      this.dropped,
+      lost.length ? `History is bounded: ${lost.join("; ")}. Totals count all.` : "",
+    );
     this.empty.hidden = marks.length > 0;
     if (marks !== this.#shown) this.#sync((this.#shown = marks));
   }
@@ -57,7 +60,8 @@ class MarkList {
       this.#rows.set(mark, row);
       this.list[this.newestFirst ? "prepend" : "append"](el("li", {}, row));
     }
-    if (!this.list.querySelector("[aria-current], :focus")) this.#tabTo(this.list.querySelector("button"));
+    if (!this.list.querySelector("[aria-current], :focus"))
+      this.#tabTo(this.list.querySelector("button"));
   }
 
   /** The list is one tab stop, however long; the arrow keys move within it. */
@@ -90,6 +94,9 @@ class MarkList {
     const row = this.#rows.get(mark);
     row?.setAttribute("aria-current", true);
     if (row) this.#tabTo(row);
-    setText(this.missing, kept ? "" : `The waveform at ${formatNs(mark.t)} is no longer in the history.`);
+    setText(
+      this.missing,
+      kept ? "" : `The waveform at ${formatNs(mark.t)} is no longer in the history.`,
+    );
   }
 }

@@ -26,7 +26,10 @@ class Leds {
 
 const POWER_METERS = [
   ["Pump mode", ({ gain }) => (gain ? `${figure(gain, 3)}×` : "off")],
-  ["Supply", ({ supply_ma: ma }) => (ma && ma < 0.1 ? `${figure(ma * 1e3)} µA` : `${figure(ma)} mA`)],
+  [
+    "Supply",
+    ({ supply_ma: ma }) => (ma && ma < 0.1 ? `${figure(ma * 1e3)} µA` : `${figure(ma)} mA`),
+  ],
   ["Efficiency", ({ efficiency }) => `${Math.round(efficiency * 100)}%`],
   ["Junction", ({ junction_c }) => `${junction_c.toFixed(1)} °C`],
   ["VOUT", ({ volts }) => (volts?.VOUT === undefined ? "none" : `${volts.VOUT.toFixed(2)} V`)],
@@ -47,7 +50,9 @@ class Meters {
     for (const [name, text] of rows) {
       if (!this.#values.has(name)) {
         this.#values.set(name, el("dd"));
-        this.element.append(el("div", { "data-meter": name }, el("dt", {}, name), this.#values.get(name)));
+        this.element.append(
+          el("div", { "data-meter": name }, el("dt", {}, name), this.#values.get(name)),
+        );
       }
       setText(this.#values.get(name), text);
     }

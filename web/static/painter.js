@@ -2,6 +2,8 @@
 
 const AXIS_HEIGHT = 40;
 const LANE_HEIGHTS = { pin: 60, count: 26, state: 28, current: 34 };
+/** The opacity of a pixel column that holds many changes. */
+const CROWDED = 0.55;
 const COLOURS = ["ink", "muted", "line", "card", "pin", "current", "bad", "warn", "good", "accent"];
 const MONO = 'ui-monospace, "SF Mono", Menlo, Consolas, "DejaVu Sans Mono", monospace';
 
@@ -11,7 +13,12 @@ const LANES = [
     ...(CHIP.counting.includes(name) ? [{ kind: "count", name, label: "count" }] : []),
   ]),
   { kind: "state", name: "", label: "state" },
-  ...CHIP.channels.map((name, n) => ({ kind: "current", name, label: name, full: CHIP.full_ma[n] })),
+  ...CHIP.channels.map((name, n) => ({
+    kind: "current",
+    name,
+    label: name,
+    full: CHIP.full_ma[n],
+  })),
 ];
 const PICTURE_HEIGHT =
   LANES.reduce((top, lane) => {
@@ -113,7 +120,8 @@ class Painter {
   }
 
   #textWithin(text, from, to, y, colour) {
-    if (to - from > 12 && to - from > this.#width(text) + 6) this.#text(text, (from + to) / 2, y, colour);
+    if (to - from > 12 && to - from > this.#width(text) + 6)
+      this.#text(text, (from + to) / 2, y, colour);
   }
 
   #label(lane, value) {
@@ -138,7 +146,8 @@ class Painter {
     for (let t = first; scale.x(t) <= scale.right; t += step) {
       const [x, text] = [Math.round(scale.x(t)), formatNs(t)];
       this.#box(x, 4, 1, PICTURE_HEIGHT, "line", 0.7);
-      if (x >= scale.left && x + this.#width(text) < scale.right) this.#text(text, x + 5, 11, "muted", "left");
+      if (x >= scale.left && x + this.#width(text) < scale.right)
+        this.#text(text, x + 5, 11, "muted", "left");
     }
   }
 
@@ -173,15 +182,20 @@ class Painter {
     const middle = (high + low) / 2;
     const held = (from, to, index) => {
       const level = track.values[index];
-      if (level < 0) return this.#wave(this.run.waveAt(lane.name, track.times[index]), from, to, high, low);
+      if (level < 0)
+        return this.#wave(this.run.waveAt(lane.name, track.times[index]), from, to, high, low);
       if (level === 2) {
         for (let x = from; x < to; x += 7) this.#box(x, middle, Math.min(4, to - x), 1, "muted");
         return;
       }
       this.#level(from, to, level, high, low);
       if (to - from > 36 && index + 1 < track.length && !Number.isNaN(track.values[index + 1])) {
-        const width = roundedNs(track.times[index + 1] - track.times[index]);
-        if (track.times[index] > this.run.start) this.#textWithin(width, from, to, middle + 1, "muted");
+        // One nanosecond can decide a verdict, so a rounded width says that it is one.
+        const ns = track.times[index + 1] - track.times[index];
+        const exact = formatNs(ns);
+        const width = exact.length <= 9 || to - from > 200 ? exact : `≈${roundedNs(ns)}`;
+        if (track.times[index] > this.run.start)
+          this.#textWithin(width, from, to, middle + 1, "muted");
       }
     };
     this.#walk(track, held, (x, first, last) => {
@@ -202,7 +216,9 @@ class Painter {
     const perNs = scale.width / scale.span;
     if (!period || period * perNs < 6) {
       const hertz = period > 1e6 ? `${figure(1e9 / period)} Hz` : `${figure(1e6 / period)} kHz`;
-      const text = period ? `PWM ${hertz}, ${figure((100 * highNs) / period)}%` : `${figure(volts)} V`;
+      const text = period
+        ? `PWM ${hertz}, ${figure((100 * highNs) / period)}%`
+        : `${figure(volts)} V`;
       this.#box(from, high, to - from, low - high + 2, "pin", period ? 0.3 : 0.13);
       this.#textWithin(text, from, to, (high + low) / 2 + 1, "ink");
       return;
@@ -222,7 +238,9 @@ class Painter {
     const track = this.run.track("current", lane.name);
     const [top, bottom] = [lane.top + 5, lane.top + lane.height - 4];
     // Channels of one rating share a scale, so that they can be compared.
-    const peers = LANES.filter(({ full }) => full === lane.full).map(({ name }) => this.run.track("current", name));
+    const peers = LANES.filter(({ full }) => full === lane.full).map(({ name }) =>
+      this.run.track("current", name),
+    );
     const full = Math.max(0, ...peers.map((peer) => peer.extremes(0, peer.length - 1)[1])) || 1;
     const y = (ma) => Math.round(bottom - (ma / full) * (bottom - top));
     const held = (from, to, index) => {
@@ -230,13 +248,13 @@ class Painter {
       this.#box(from, y(ma), to - from, bottom - y(ma), "current", 0.22);
       this.#box(from, y(ma), to - from, 1.5, "current");
       const textY = bottom - y(ma) > 13 ? (y(ma) + bottom) / 2 + 1 : y(ma) - 7;
-      if (ma) this.#textWithin(figure(ma), from, to, textY, "muted");
+      if (ma && to - from > 30) this.#textWithin(figure(ma), from, to, textY, "muted");
     };
     this.#walk(track, held, (x, first, last) => {
       const [low, high] = track.extremes(first, last);
       if (low > high) return;
       this.#box(x, y(low), 1, bottom - y(low), "current", 0.22);
-      this.#box(x, y(high), 1, y(low) - y(high) + 1.5, "current");
+      this.#box(x, y(high), 1, y(low) - y(high) + 1.5, "current", last - first > 2 ? CROWDED : 1);
     });
   }
 
@@ -246,11 +264,14 @@ class Painter {
     const held = (from, to, index) => {
       const value = track.values[index];
       const text = lane.kind === "state" ? CHIP.states[value] : String(value);
-      const colour = lane.kind === "count" ? "pin" : ({ active: "good", protected: "warn" }[text] ?? "muted");
+      const colour =
+        lane.kind === "count" ? "pin" : ({ active: "good", protected: "warn" }[text] ?? "muted");
       this.#box(from, top, to - from, height, colour, lane.kind === "count" ? 0.08 : 0.16);
       this.#textWithin(text, from, to, top + height / 2 + 1, "ink");
     };
-    this.#walk(track, held, (x) => this.#box(x, top, 1, height, "muted"));
+    this.#walk(track, held, (x, first, last) =>
+      this.#box(x, top, 1, height, "muted", last - first > 2 ? CROWDED : 1),
+    );
   }
 
   #marks(marks, selected) {
@@ -263,7 +284,8 @@ class Painter {
       return free;
     };
     // Where marks crowd, the selected one has the room first, and failures next.
-    const rank = (mark) => (mark === selected ? 0 : isFailure(mark) ? 1 : mark.event === "step" ? 3 : 2);
+    const rank = (mark) =>
+      mark === selected ? 0 : isFailure(mark) ? 1 : mark.event === "step" ? 3 : 2;
     for (const mark of [...marks].sort((a, b) => rank(a) - rank(b))) {
       const { sign, colour } = MARK_KINDS[mark.event];
       const x = Math.round(scale.x(mark.t));
@@ -300,7 +322,8 @@ class Painter {
     this.#box(from, top + 19, Math.max(to - from, 2), 23, colour, 0.22);
     const allowed = allowedText(mark) && `allowed ${allowedText(mark)}`;
     const shortest = scale.x(start + BigInt(mark.min_ns ?? 0));
-    const longest = mark.max_ns === undefined ? scale.right + 5 : scale.x(start + BigInt(mark.max_ns));
+    const longest =
+      mark.max_ns === undefined ? scale.right + 5 : scale.x(start + BigInt(mark.max_ns));
     const reach = Math.max(to, mark.max_ns === undefined ? shortest : longest);
     const room = this.#width(allowed, true) + 12;
     if (!chosen && to - from < 24) return;

@@ -17,10 +17,15 @@ function addView(place, trace, reading) {
     const t = clamp(cursor ?? scale.t(scale.right), run.start, run.end);
     const at = (kind, name) => run.track(kind, name).valueAt(t);
     const currents = CHIP.channels.map((name) => at("current", name));
-    const counts = CHIP.counting.map((pin) => at("count", pin)).map((n) => (n >= 0 ? n : "not kept"));
+    const counts = CHIP.counting
+      .map((pin) => at("count", pin))
+      .map((n) => (n >= 0 ? n : "not kept"));
     view.showLeds(currents, view.faultsAt(run, t));
     view.meters.show(CHIP.states[at("state")] ?? "not kept", counts, reading, null);
-    const power = reading?.gain === undefined ? "" : ` Power figures: the last reading, at ${formatNs(reading.t_ns)}.`;
+    const power =
+      reading?.gain === undefined
+        ? ""
+        : ` Power figures: the last reading, at ${formatNs(reading.t_ns)}.`;
     setText(view.caption, `At ${formatNs(t)}.${power}`);
   };
   view.events.update();
@@ -33,7 +38,9 @@ function addView(place, trace, reading) {
 function addFirst(place, trace, mark) {
   const waveform = new Waveform(trace);
   const kept = waveform.select(mark);
-  place.append(kept ? waveform.element : el("p.note", {}, "This part of the waveform was not kept."));
+  place.append(
+    kept ? waveform.element : el("p.note", {}, "This part of the waveform was not kept."),
+  );
 }
 
 function addCopyButton(replay) {
@@ -41,7 +48,10 @@ function addCopyButton(replay) {
   const copy = button("Copy", async () => {
     // Selected, the command is one keystroke away even where the clipboard is refused.
     getSelection().selectAllChildren(code);
-    const copied = await navigator.clipboard?.writeText(code.textContent).then(() => true, () => false);
+    const copied = await navigator.clipboard?.writeText(code.textContent).then(
+      () => true,
+      () => false,
+    );
     copy.textContent = copied ? "Copied" : "Selected";
   });
   replay.append(copy);

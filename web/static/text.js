@@ -25,7 +25,11 @@ function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
-const TIME_UNITS = [[9, "s"], [6, "ms"], [3, "µs"]];
+const TIME_UNITS = [
+  [9, "s"],
+  [6, "ms"],
+  [3, "µs"],
+];
 
 /** A time with every nanosecond kept, as the command line writes it. */
 function formatNs(ns) {

@@ -61,7 +61,7 @@ class Track {
   /** The least and the greatest value of changes `first` to `last`. */
   extremes(first, last) {
     let [low, high] = [Infinity, -Infinity];
-    for (let at = Math.max(first, 0); at <= last; ) {
+    for (let at = Math.max(first, 0); at <= last;) {
       const whole = at % GROUP === 0 && at + GROUP <= last;
       const least = whole ? this.lows[at / GROUP] : this.values[at];
       const most = whole ? this.highs[at / GROUP] : least;
@@ -134,7 +134,8 @@ class Trace {
     let at = 0;
     for (const [serial, number, start, end, size] of header.pieces) {
       const run = this.#runFor(serial, number, BigInt(start));
-      for (const stop = at + size; at < stop; at++) run.tracks[tracks[at]].push(times[at], values[at]);
+      for (const stop = at + size; at < stop; at++)
+        run.tracks[tracks[at]].push(times[at], values[at]);
       if (BigInt(end) > run.end) run.end = BigInt(end);
     }
     this.#forget(header.oldest[0], BigInt(header.oldest[1]));
@@ -181,7 +182,8 @@ function readMark(mark) {
 /** Where the width that a mark reports lies, as [from, to]; null if it reports none. */
 function measuredSpan(run, mark) {
   // A summary of repeats is stamped when it is made, not when they happened.
-  if (mark.measured_ns === undefined || mark.count > 1 || !CHIP.pins.includes(mark.pin)) return null;
+  if (mark.measured_ns === undefined || mark.count > 1 || !CHIP.pins.includes(mark.pin))
+    return null;
   const width = BigInt(mark.measured_ns);
   const track = run.track("pin", mark.pin);
   const last = track.indexAt(mark.t);

@@ -10,7 +10,13 @@ class View {
     this.caption = el("p.caption");
     this.waveform = new Waveform(trace, { live });
     this.events = new MarkList(trace, this.waveform, { newestFirst: live });
-    this.stage = el("section.stage", { "aria-label": "The chip" }, this.leds.element, this.meters.element, this.caption);
+    this.stage = el(
+      "section.stage",
+      { "aria-label": "The chip" },
+      this.leds.element,
+      this.meters.element,
+      this.caption,
+    );
     this.scope = el("section.card", { "aria-label": "Waveform" }, this.waveform.element);
     this.log = el("section.card", { "aria-label": "Events" }, this.events.element);
   }
@@ -19,8 +25,15 @@ class View {
   faultsAt(run, t) {
     const active = CHIP.channels.map(() => new Set());
     for (const mark of this.trace.marks) {
-      if (mark.event === "fault" && mark.run === run.number && mark.t <= t && mark.fault in CHANNEL_FAULTS) {
-        active[CHIP.channels.indexOf(mark.channel)]?.[mark.active ? "add" : "delete"](CHANNEL_FAULTS[mark.fault]);
+      if (
+        mark.event === "fault" &&
+        mark.run === run.number &&
+        mark.t <= t &&
+        mark.fault in CHANNEL_FAULTS
+      ) {
+        active[CHIP.channels.indexOf(mark.channel)]?.[mark.active ? "add" : "delete"](
+          CHANNEL_FAULTS[mark.fault],
+        );
       }
     }
     return active.map((faults) => [...faults]);

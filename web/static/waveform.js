@@ -1,7 +1,8 @@
 // A waveform that pointer, touch and keyboard can move about.
 
 const MIN_SPAN_NS = 10;
-const KEYS_HELP = "Drag or ← → to pan · Ctrl+wheel or + − to zoom · [ ] step by edge · N P by finding";
+const KEYS_HELP =
+  "Drag or ← → to pan · Ctrl+wheel or + − to zoom · [ ] step by edge · N P by finding";
 
 class Waveform {
   scale = new Scale();
@@ -110,7 +111,8 @@ class Waveform {
     if (this.mode !== "follow") this.#free();
     const focus = this.cursor ?? this.selected?.t ?? null;
     if (x === null && focus !== null) x = scale.x(focus);
-    const share = x !== null && x >= scale.left && x <= scale.right ? (x - scale.left) / scale.width : 0.5;
+    const share =
+      x !== null && x >= scale.left && x <= scale.right ? (x - scale.left) / scale.width : 0.5;
     const longest = Math.max(4 * Number(run.end - run.start), 1e10, scale.span);
     const span = clamp(scale.span * factor, MIN_SPAN_NS, longest);
     scale.shift((scale.span - span) * share);
@@ -156,7 +158,10 @@ class Waveform {
   #stepMark(direction) {
     const marks = this.trace.marks.filter((mark) => mark.event !== "step");
     const serial = this.selected?.serial ?? (direction > 0 ? 0 : Infinity);
-    const mark = direction > 0 ? marks.find((m) => m.serial > serial) : marks.findLast((m) => m.serial < serial);
+    const mark =
+      direction > 0
+        ? marks.find((m) => m.serial > serial)
+        : marks.findLast((m) => m.serial < serial);
     if (mark) this.select(mark);
   }
 
@@ -196,7 +201,8 @@ class Waveform {
         drag = { x: event.clientX, moved: true };
       }
       const t = scale.t(event.offsetX);
-      this.cursor = event.offsetX >= scale.left && t >= this.run.start && t <= this.run.end ? t : null;
+      this.cursor =
+        event.offsetX >= scale.left && t >= this.run.start && t <= this.run.end ? t : null;
       this.redraw();
     });
     canvas.addEventListener("pointerup", (event) => {
@@ -267,7 +273,10 @@ class Waveform {
     const { canvas, scale, run } = this;
     const [width, ratio] = [canvas.clientWidth, devicePixelRatio];
     if (!width) return;
-    if (canvas.width !== Math.round(width * ratio) || canvas.height !== Math.round(PICTURE_HEIGHT * ratio)) {
+    if (
+      canvas.width !== Math.round(width * ratio) ||
+      canvas.height !== Math.round(PICTURE_HEIGHT * ratio)
+    ) {
       canvas.width = Math.round(width * ratio);
       canvas.height = Math.round(PICTURE_HEIGHT * ratio);
     }
