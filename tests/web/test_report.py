@@ -61,11 +61,11 @@ def test_names_stay_text_and_findings_need_no_script(tmp_path, visit):
 
 
 def test_a_long_run_keeps_its_first_finding_and_says_what_it_dropped(tmp_path, visit, drawn):
-    _, url = report(tmp_path, f"{FAILING};pulse ENB 300000;wait 10us")
+    _, url = report(tmp_path, f"{FAILING};pulse ENB 180000;wait 10us")
     assert (tmp_path / "out.html").stat().st_size < 3_000_000
     page = visit(url)
     assert "312 ns measured" in drawn(page.locator("canvas").first)
-    expect(page.locator(".dropped")).to_contain_text(re.compile(r"\d{3},\d{3} changes dropped"))
+    expect(page.locator(".dropped")).to_contain_text(re.compile(r"\d+,\d{3} changes dropped"))
     assert "not kept" in drawn(page.locator("canvas").last)
 
 

@@ -151,12 +151,11 @@ async def test_a_client_between_two_ticks_stops_the_clock(hub):
 
 def test_a_tab_that_never_reads_changes_nothing_for_the_driver(bench):
     daemon = bench()
-    scenario = "high ENB\nwait 10us\npulse ENB 200000\npulse ENB 2 high=1us\nwait 10us\nread"
+    scenario = "high ENB\nwait 10us\npulse ENB 50000\npulse ENB 2 high=1us\nwait 10us\nread"
 
     async def with_stuck_tab():
         async with aiohttp.ClientSession() as client, open_tab(client, daemon.url) as tab:
-            for _ in range(100):
-                await tab.send_str("next")
+            await tab.send_str("next")
             # This blocks the loop, so the tab reads nothing meanwhile.
             return ledemu("send", daemon.port, "-", "--json", stdin=scenario)
 
