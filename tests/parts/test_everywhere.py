@@ -116,3 +116,41 @@ def test_avr_firmware(name, ma, tmp_path):
     subprocess.run(build, input=FIRMWARE, text=True, check=True)
     events = events_of("avr", elf, "--part", PARTS[name], "--map", "EN=PB0", "--for", "1ms")
     assert events[-1]["ma"]["LED1"] == ma
+
+
+SKETCHES = {
+    "fade.ino": "void setup() { pinMode(5, OUTPUT); analogWrite(5, 128); }\nvoid loop() {}",
+    "fade.py": "from machine import PWM, Pin\nPWM(Pin(5), freq=1000, duty_u16=32768)",
+}
+
+
+@pytest.mark.parametrize("file", SKETCHES)
+def test_a_sketch_that_dims_by_pwm_is_told(file, tmp_path):
+    require("g++")
+    (tmp_path / file).write_text(SKETCHES[file])
+    run = ("sketch", tmp_path / file, "--part", MINE, "--map", "EN=5", "--for", "100ms", "--json")
+    assert rules(json_lines(ledemu(*run).stdout), "warning") == ["pwm_on_counter"]
+
+
+C_DRIVER = """
+#include "ledemu_posix.h"
+static ledemu_chip chip;
+int main(int argc, char **argv) {
+    ledemu_link link;
+    ledemu_reading reading;
+    ledemu_connect(&chip, &link, argv[argc - 1], NULL);
+    ledemu_write(&chip, ledemu_pin(&chip, "FLASH"), LEDEMU_HIGH);
+    ledemu_delay_ns(&chip, 200000);
+    ledemu_read(&chip, &reading);
+    if (ledemu_disconnect(&chip, &link)) return 1;
+    return reading.has_power || reading.nanoamps[2] != 50000000 || reading.counts[1] != 1;
+}
+"""
+
+
+def test_the_c_client(serve, tmp_path):
+    require("cc")
+    folder, program = ROOT / "clients/c", tmp_path / "driver"
+    build = ["cc", f"-I{folder}", *folder.glob("*.c"), "-xc", "-", "-o", program]
+    subprocess.run(build, input=C_DRIVER, text=True, check=True)
+    assert subprocess.run([program, serve("--part", MINE, "--tcp", 0).tcp]).returncode == 0
