@@ -45,14 +45,24 @@ class Timeline:
     def __iter__(self) -> Iterator[s.Step | Caution]:
         reader = self.reader
         for batch in reader.changes(self.taps):
-            if batch:
-                yield from self._convert(batch)
+            if batch and self._origin_tick is None and not reader.is_trace:
+                yield from self._lows_before_start(batch)
+            yield from self._convert(batch)
         if reader.first_tick is not None:
             yield from self._wait(self._ns(reader.last_tick))
         if not self.edges and not reader.is_trace:
             labels = " or ".join(tap.label for tap in self.taps.values())
             message = f"The capture has no edge on {labels}. Check the probes, trigger and --map."
             yield self._warning("no_edges", message, None)
+
+    def _lows_before_start(self, batch: list[Change]) -> Iterator[s.Step]:
+        """Hold low, from time 0, what starts low: an open pin would turn some parts on."""
+        self._origin()
+        firsts = {pin: (tick, value) for tick, pin, value in reversed(batch)}
+        for pin in sorted(firsts):
+            if firsts[pin] == (self.reader.first_tick, s.LOW):
+                self._levels[pin] = s.LOW
+                yield s.Level(pin, s.LOW)
 
     def _origin(self) -> int:
         if self._origin_tick is None:

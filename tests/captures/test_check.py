@@ -79,6 +79,11 @@ def test_soft_start_is_waited_for(check, vcd):
     assert (last["t_ns"], last["ma"]["LED1"]) == (100_010, pytest.approx(20))
 
 
+def test_nothing_lights_before_a_capture_starts(check):
+    events = check("Time [s],EN\n7.5,0\n7.6,1\n", part="cm9321").events
+    assert min(event["t_ns"] for event in only(events, "current")) >= 7_600_000_000
+
+
 def test_pwm_is_judged_and_averaged(cli, save, vcd):
     def run(period_us):
         cycle = [(1, period_us * 2 // 5), (0, period_us * 3 // 5)]

@@ -96,4 +96,4 @@ def test_what_sigrok_cli_writes(load, save, tmp_path, form):
         if not n or (sample ^ samples[n - 1]) >> pin & 1
     ]
     capture = load((tmp_path / "b").read_bytes(), ENB="0", ENF="1")
-    assert (capture.rows, capture.resolution_ns) == (wanted, 42)
+    assert (sorted(capture.rows), capture.resolution_ns) == (wanted, 42)
