@@ -30,8 +30,6 @@ def fuzz_driver(args: argparse.Namespace) -> int:
     if args.address is not None:
         raise UsageError("--address tests a served emulator, and takes no TARGET.")
     search, board = search_from(args), options.board_from(args)
-    if args.exhaustive and (search.examples or search.seconds):
-        raise UsageError("--exhaustive tries everything; drop --examples and --time.")
     with output(args, board) as out:
         out.board, timeline = load_target(args, board)
         if not len(timeline):
@@ -45,12 +43,12 @@ def fuzz_driver(args: argparse.Namespace) -> int:
         out.say(_plan(args, judge, space))
         known = _retry(out, campaign)
 
-        usual, seconds = default_examples(len(timeline)), search.seconds or inf
+        usual, seconds = default_examples(judge.size), search.seconds or inf
         examples = search.examples or (None if search.seconds or args.exhaustive else usual)
         most_gaps = None if args.exhaustive else usual // _RUNS_PER_GAP
         measured = None
-        total = sum(1 for _ in campaign.every_example()) if args.exhaustive else examples
-        with progress_bar(total) as progress:
+        every = sum(1 for _ in campaign.every_example()) if args.exhaustive else None
+        with progress_bar(min(filter(None, (every, examples)), default=None)) as progress:
             if not args.no_margins:
                 measured = margins.measure_margins(judge, most_gaps, began + seconds / 2)
             outcome = campaign.run(
@@ -73,24 +71,24 @@ def fuzz_driver(args: argparse.Namespace) -> int:
             _warn(out, judge, outcome.doubt)
         if not args.no_margins:
             _tell_margins(out, judge, measured)
-        proved = args.exhaustive and not outcome.findings
+        remark = ""
+        if every and outcome.examples < every:
+            remark = f" That is no proof: --exhaustive needs {every:,}."
+        elif every and space.interrupt_ns and not outcome.findings:
+            remark = f" No single interrupt of {_lengths(space)} breaks this run."
         return out.conclude(
             kinds=KINDS,
             plain_run=judge.scenario(Disturbance(), None),
             examples=outcome.examples,
             seed=search.seed,
             t_ns=timeline.times_ns[-1],
-            remark=f" {_proof(space)}" if proved and space.interrupt_ns else "",
-            exhaustive=args.exhaustive,
+            remark=remark,
+            exhaustive=outcome.examples == every,
         )
 
 
 def _lengths(space: Space) -> str:
     return " to ".join(map(format_ns, space.interrupt_ns or ()))
-
-
-def _proof(space: Space) -> str:
-    return f"No single interrupt of {_lengths(space)} breaks this run."
 
 
 def _plan(args: argparse.Namespace, judge: Judge, space: Space) -> str:

@@ -63,6 +63,13 @@ def progress_bar(total: int | None) -> Iterator[Callable[[int], object]]:
         yield bar.update
 
 
+def _make(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise UsageError(f"cannot make {folder}: {error.strerror}.") from None
+
+
 class Output:
     def __init__(
         self, args: argparse.Namespace, board: Board, files: dict[str, AtomicFile]
@@ -107,10 +114,7 @@ class Output:
         for flag in ("part", "board"):
             words += [f"--{flag}", getattr(args, flag)] if getattr(args, flag) else []
         replay = shlex.join(words)
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise UsageError(f"cannot make {self.folder}: {error.strerror}.") from None
+        _make(self.folder)
         with AtomicFile(path) as file:
             comments = [*told.header, f"# {told.message}", f"#   {replay}"]
             write_scenario(file, comments, told.steps, description)
@@ -189,5 +193,7 @@ def output(args: argparse.Namespace, board: Board) -> Iterator[Output]:
     """The flags' files are opened first, so that no campaign is run in vain."""
     paths = requested(args) | ({} if args.junit is None else {"junit": args.junit})
     refuse_overlap(paths.values(), [*filter(None, [args.target]), *board.files])
+    if args.findings is not None:
+        _make(Path(args.findings))
     with ExitStack() as stack:
         yield Output(args, board, {n: stack.enter_context(AtomicFile(p)) for n, p in paths.items()})

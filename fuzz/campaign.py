@@ -60,9 +60,9 @@ class Campaign:
     def __init__(self, judge: Judge, space: spaces.Space, seed: int, *, exhaustive: bool) -> None:
         self._judge, self._space, self._seed, self._exhaustive = judge, space, seed, exhaustive
         self._strategy = spaces.strategy(space, judge.timeline, judge.timing)
-        self._task_size = max(1, min(_BLOCK, _TASK_EDGES // max(len(judge.timeline), 1)))
+        self._task_size = max(1, min(_BLOCK, _TASK_EDGES // max(judge.size, 1)))
         # A long run's default campaign is short, and must still reach Hypothesis's examples.
-        self._listed_share = min(_BLOCK, default_examples(len(judge.timeline)) * 2 // 3)
+        self._listed_share = min(_BLOCK, default_examples(judge.size) * 2 // 3)
         self._blocks: dict[int, list[Disturbance]] = {}
 
     def _block(self, number: int) -> list[Disturbance]:
@@ -178,7 +178,8 @@ class Campaign:
         }
         doubt = None
         if best and not findings:
-            label = min(best, key=lambda label: (best[label].disturbance.causes, label[0][::-1]))
+            # A violation names the limit that is near, which the other kinds only follow from.
+            label = min(best, key=lambda x: (x[0][0] != "violation", best[x].rank, x))
             doubt = shrink(self._judge, self._space, label[0], best[label])
             if self._space.stated(doubt.disturbance) == doubt.disturbance:
                 findings, doubt = {label[0]: doubt}, None

@@ -14,7 +14,7 @@ from ledemu.fuzz.timing import Group, Timing
 from ledemu.protocol import events as e
 from ledemu.protocol import steps as s
 from ledemu.protocol.checks import MAX_NANOAMPS
-from ledemu.protocol.errors import UsageError
+from ledemu.protocol.errors import StepError, UsageError
 
 KINDS: Final = ("settled", "glitch", "blackout", "expect", "violation")
 """In the order that they are told."""
@@ -22,6 +22,7 @@ TOLERANCE_PPM: Final = 10_000
 # One late period is jitter. These rules are about a wave, which only the clock can retune.
 _WAVE_RULES: Final = ("pwm_frequency", "pwm_duty")
 _READ = s.Read()
+_EDGES_PER_TRIP = 2
 
 Key = tuple[str, str]
 """A kind of consequence, and what it befalls: a group's name, or a rule and a pin."""
@@ -82,6 +83,8 @@ class Judge:
         for gap in checkpoints:
             self._asides.setdefault(gap, []).append(Aside(2**63, _READ))
         self._rests: dict[tuple[int, int], _Rest] = {}
+        self.size = len(timeline)
+        """What one run costs, in edges. A thermal trip costs as much as several."""
         self._learn()
 
     def _times(self, disturbance: Disturbance) -> list[int]:
@@ -166,6 +169,7 @@ class Judge:
             # Once the chip cycles on its thermal trip, a current depends on the instant of asking.
             if type(event) is e.Fault and event.fault == "overtemperature":
                 cycling = True
+                self.size += _EDGES_PER_TRIP
             elif type(event) is e.Restart:
                 cycling = False
             elif type(event) is e.Reading and not cycling and event.state != "starting":
@@ -178,9 +182,11 @@ class Judge:
     ) -> dict[Key, Consequence]:
         """The worst of each kind, and of equals the first."""
         worst: dict[Key, Consequence] = {}
-        for key, consequence in self._every(disturbance, last_gap):
-            if key not in worst or consequence.severity_ma > worst[key].severity_ma:
-                worst[key] = consequence
+        # The plain run was played whole, so this is one stretched past a limit of the emulator.
+        with suppress(StepError):
+            for key, consequence in self._every(disturbance, last_gap):
+                if key not in worst or consequence.severity_ma > worst[key].severity_ma:
+                    worst[key] = consequence
         return worst
 
     def _every(

@@ -58,14 +58,14 @@ class Space:
 
     def holds(self, disturbance: Disturbance, timeline: Timeline) -> bool:
         shortest_ns, longest_ns = self.interrupt_ns or (1, 0)
-        gaps = set(timeline.open_gaps)
+        gaps, kinds = set(timeline.open_gaps), _edge_kinds(timeline)
         return (
             len(disturbance.interrupts) <= self.most_interrupts
             and all(
                 g in gaps and shortest_ns <= ns <= longest_ns for g, ns in disturbance.interrupts
             )
             and abs(disturbance.clock_ppm) <= self.clock_ppm
-            and all(0 < lag.ns <= self.latency_ns for lag in disturbance.lags)
+            and all(x[:2] in kinds and 0 < x.ns <= self.latency_ns for x in disturbance.lags)
             and all(value in self.varied.get(name, ()) for name, value in disturbance.settings)
             and all(0 <= n < self.warm_counts.get(pin, 0) for pin, n in disturbance.warm)
         )

@@ -81,6 +81,14 @@ def test_a_pass_fills_the_reports_and_saves_no_finding(capsys):
     assert sorted(os.listdir()) == ["j.xml", "r.html"]
 
 
+def test_only_a_whole_exhaustive_campaign_claims_a_proof(capsys):
+    words = CORRECT, *BL241, "--exhaustive", "--no-readings", "--no-margins"
+    assert run(*words) == 0
+    assert "No single interrupt of 50 ns to 100 µs breaks" in capsys.readouterr().out
+    assert run(*words, "--examples", 3) == 0
+    assert "That is no proof" in capsys.readouterr().out
+
+
 def test_standard_input():
     done = ledemu("fuzz", "-", *BL241, "--examples", 5, stdin="high ENB\nwait 20us\npulse ENB\n")
     assert done.returncode == 1
@@ -122,7 +130,6 @@ def test_findings_are_told_even_if_they_cannot_be_saved(capsys):
         (("--vary", "vin"), "needs its values"),
         (("--vary", "seed"), "needs its values"),
         (("--vary", "scale=big"), "unknown value 'big'"),
-        (("--exhaustive", "--examples", "5"), "--exhaustive tries everything"),
         (("--map", "ENB=PB0"), "is a scenario"),
         (("--address", "vtty"), "takes no TARGET"),
         (("--junit", "missing/j.xml"), "cannot write missing/j.xml"),

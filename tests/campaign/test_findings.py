@@ -146,6 +146,12 @@ def test_a_legal_driver_passes_even_on_a_limit(fuzz, part, driver):
             "a latency of 3 ns on the falling edges of ENB: ENB low for 19 ns",
         ),
         (
+            "bl241",
+            "high ENB; wait 10us; mask; pulse ENB",
+            ("--pin-latency", "1ns"),
+            "a latency of 1 ns on the rising edges of ENB: ENB high for 9.999 µs",
+        ),
+        (
             "cm9133",
             "pwm EN 200Hz 50%; wait 1s",
             ("--clock-tolerance", "50ppm"),
@@ -157,7 +163,7 @@ def test_a_thin_margin_warns_until_the_hardware_is_stated(fuzz, part, driver, fl
     lines = fuzz(driver, part=part)
     assert not told(lines)
     assert words.partition(": ")[2] in only(lines, "warning", rule="thin_margin")[0]["message"]
-    (message,) = told(fuzz(driver, *flags, "--no-readings", part=part)).values()
+    *_, message = told(fuzz(driver, *flags, part=part)).values()
     assert message.startswith(words)
 
 
@@ -201,6 +207,10 @@ def test_a_driver_that_fails_undisturbed_is_told_so(fuzz):
     assert told(lines)["expect", "ENB"].startswith("with no disturbance: LED1 is 12 mA")
     assert told(lines)["violation", "pulse_too_long ENB"].startswith("with no disturbance")
     assert not only(lines, "margins")
+
+
+def test_a_slow_clock_that_stretches_a_run_past_the_end_of_time_is_no_error(fuzz):
+    assert only(fuzz("high ENB; wait 100000d; low ENB", examples=20, margins=True), "margins")
 
 
 def test_margins(fuzz):
