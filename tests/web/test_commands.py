@@ -21,7 +21,7 @@ void loop() { delay(1); }
 """
 
 
-@pytest.fixture(params=["avr"])
+@pytest.fixture(params=["avr", "sketch"])
 def too_slow(request, tmp_path):
     """A command whose firmware breaks the BL241's limit of 200 ns, and what it leaves LED1 at."""
     if request.param == "avr":
