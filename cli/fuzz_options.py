@@ -45,7 +45,7 @@ class Search(NamedTuple):
 def add_search(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the search").add_argument
     add("--seed", metavar="N", help="repeat a campaign exactly (default: a new one, printed)")
-    add("--examples", metavar="N", help="stop after this many (default: up to 1000)")
+    add("--examples", metavar="N", help="stop after this many (default: up to 500)")
     add("--time", metavar="DURATION", help="stop after this long, such as 30s or 5min")
     add(
         "--jobs",

@@ -17,7 +17,7 @@ from ledemu.fuzz.judge import KINDS, Judge, Key
 from ledemu.fuzz.shrink import Case, shrink
 from ledemu.fuzz.workers import in_order
 
-DEFAULT_EXAMPLES = 1000
+DEFAULT_EXAMPLES = 500
 FEWEST_DEFAULT_EXAMPLES = 50
 _DEFAULT_EDGES = 250_000
 _BLOCK = 100
