@@ -87,7 +87,9 @@ class Judge:
         times = [start_ns, *(event.t_ns for event in events), reference.now_ns]
         require(times == sorted(times), start_ns, "events are out of order, or outside their step")
         timeline = self._follow(events)
-        if not reference.undecided:
+        if reference.unrolled and not reference.undecided:
+            self._compare_wave(step, events)
+        elif not reference.undecided:
             self._compare_timelines(timeline)
             self._compare_notices(events, flushed=type(step) in (s.Read, s.Flush))
         reference.history.clear()
@@ -169,6 +171,23 @@ class Judge:
         if flushed:
             self._in_full.clear()
 
+    def _compare_wave(self, step: s.Step, events: list[e.Event]) -> None:
+        """A wave's violations are told once, however often its edges would repeat them."""
+        reference = self.reference
+        told = {(each.rule, each.pin) for each in self._events if isinstance(each, e.Notice)}
+        due = {(each.rule, each.pin) for each in reference.reports if each.event == "violation"}
+        if type(step) is s.Pwm and 0 < step.high_ns < step.period_ns:
+            due.add(("pwm_on_counter", reference.pins[step.pin]))
+        for rule, pin in sorted(due - told, key=str):
+            require(False, reference.now_ns, f"{rule} on {pin} is missing")
+        if type(step) is s.Read:
+            reading = _one(events, e.Reading, reference.now_ns)
+            if not reference.waving():
+                agree(reading.t_ns, "the counts", reading.counts, reference.counts())
+                agree(reading.t_ns, "the state", reading.state, reference.outputs.state)
+            for channel, ma in (reference.mean_ma() or {}).items():
+                agree(reading.t_ns, f"{channel}'s mean in mA", reading.ma[channel], ma)
+
     def _may_fold(self, key: tuple[str, str, str | None]) -> bool:
         return self._in_full[key] >= (1 if key[1] in _ONCE_IN_FULL else _IN_FULL)
 
@@ -203,7 +222,7 @@ class Judge:
         require(powered == (reading.supply_ma is not None), t_ns, "power figures are misplaced")
         if powered:
             self._check_balance(reading)
-        if not self.reference.undecided:
+        if not (self.reference.undecided or self.reference.unrolled):
             self._compare_reading(reading)
 
     def _check_balance(self, reading: e.Reading) -> None:

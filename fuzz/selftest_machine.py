@@ -1,7 +1,7 @@
 """The moves of a self-test, as a Hypothesis state machine. Each leans towards a limit."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
@@ -24,10 +24,6 @@ _NUDGES = st.sampled_from([0, -1, 1])
 _LEVELS = st.sampled_from([s.HIGH, s.LOW, s.HIGH, s.OPEN])
 
 
-def _around(limits: Iterable[int]) -> st.SearchStrategy[int]:
-    return st.sampled_from([ns + nudge for ns in sorted(limits) for nudge in (0, -1, 1)])
-
-
 def machine_for(
     board: Board,
     begin: Callable[[], Judge],
@@ -38,11 +34,13 @@ def machine_for(
     fresh = reference_for(board)
     counting, levelled = isinstance(fresh, Counting), isinstance(fresh, Levels)
     limits_ns = fresh.limits_ns()
+    near_ns = [ns + nudge for ns in sorted(limits_ns) for nudge in (0, -1, 1)]
+    channels = st.sampled_from(range(len(fresh.channels)))
     pins = st.sampled_from(range(len(fresh.pins)))
     gaps = st.one_of(
-        _around(limits_ns),
+        st.sampled_from(near_ns),
         st.sampled_from([100, 0, 1]),
-        _around(limits_ns),
+        st.sampled_from(near_ns),
         st.integers(0, 2 * max(limits_ns)),
     )
     periods = gaps.map(lambda ns: max(ns, 10))
@@ -52,7 +50,7 @@ def machine_for(
     changes = st.sampled_from([s.Set(name, text) for name in trials for text in trials[name]])
     faults = st.sampled_from(
         [s.Inject(s.VOUT, kind) for kind in (s.SHORT_FAULT, s.NO_FAULT)]
-    ) | st.builds(s.Inject, st.sampled_from(range(len(fresh.channels))), st.sampled_from([1, 2, 0]))
+    ) | st.builds(s.Inject, channels, st.sampled_from([1, 2, 0]))
     # What is random is held to the invariants only, so most examples do without it.
     certain = [
         s.Set(name, text)
@@ -112,6 +110,30 @@ def machine_for(
                 self.light()
                 self.pause(max(limits_ns))
 
+        @rule(pin=pins, order=st.permutations(near_ns), drop=st.booleans())
+        def visit_time_limits(self, pin: int, order: list[int], drop: bool) -> None:
+            """Chance alone is slow to meet every limit from both sides."""
+            if counting:
+                self.play(s.Set("out_of_spec", "drop" if drop else "count"))
+            for ns in order:
+                if counting:
+                    self.play(s.Pulse(pin, 1, ns, ns), s.Pulse(pin, 1, order[0], ns), s.Read())
+                elif ns >= 10:
+                    self.play(s.Pwm(pin, ns, 200_000), s.Pulse(pin, 3, ns - ns // 2, ns // 2))
+
+        @rule(pin=pins)
+        def visit_voltage_limits(self, pin: int) -> None:
+            for volts in sorted(self.model.limits_v()):
+                for nudge in (-1, 0, 1):
+                    self.play(s.Drive(pin, round(volts * 1e6) + nudge))
+
+        @rule(
+            name=st.sampled_from(sorted(trials)) | st.just("vin" if fresh.ratings else "resolution")
+        )
+        def visit_setting(self, name: str) -> None:
+            for text in [*trials[name], board.part.settings[name].default]:
+                self.play(s.Set(name, text), s.Read())
+
         @rule(pin=pins, level=_LEVELS, ns=gaps)
         def hold(self, pin: int, level: int, ns: int) -> None:
             self.play(s.Level(pin, level))
@@ -156,6 +178,32 @@ def machine_for(
             count %= 2 * len(wire.ma) + 1
             self.play(s.Pulse(pin, count, low, high), s.Wait(wire.apply_ns), s.Read())
 
+        @precondition(lambda _: counting)
+        @rule(
+            pin=pins,
+            widths=st.tuples(gaps, gaps),
+            laps=st.tuples(st.integers(0, 40), st.integers(0, 3)),
+            phase=gaps,
+            meanwhile=st.just(s.Read()) | st.builds(s.Level, pins, _LEVELS) | changes | faults,
+            level=_LEVELS,
+        )
+        def pwm_on_counter(
+            self,
+            pin: int,
+            widths: tuple[int, int],
+            laps: tuple[int, int],
+            phase: int,
+            meanwhile: s.Step,
+            level: int,
+        ) -> None:
+            """Heat and charge are not compared after this, so it ends with a reset."""
+            period = max(sum(widths), 10)
+            self.play(s.Pwm(pin, period, widths[0] * s.PPM // period))
+            self.play(s.Wait(laps[0] * period + phase % period), meanwhile)
+            self.play(s.Wait(laps[1] * period), s.Read(), s.Level(pin, level), s.Read())
+            self.pause(max(limits_ns))
+            self.start_again()
+
         @precondition(lambda _: levelled)
         @rule(pin=pins, period=periods, duty=duties, count=st.integers(1, 5), other=periods)
         def raw_pwm(self, pin: int, period: int, duty: int, count: int, other: int) -> None:
@@ -181,21 +229,24 @@ def machine_for(
         def change_setting(self, change: s.Step) -> None:
             self.play(change, s.Read())
 
-        @precondition(lambda _: fresh.ratings is not None)
-        @rule(text=st.sampled_from(trials.get("vin", ["5V"])))
-        def change_supply(self, text: str) -> None:
-            self.play(s.Set("vin", text), s.Read())
+        @rule(fault=faults)
+        def inject(self, fault: s.Step) -> None:
+            self.play(fault, s.Read())
 
-        @rule(fault=faults, mend=st.booleans(), restart=st.booleans())
-        def inject(self, fault: s.Inject, mend: bool, restart: bool) -> None:
-            """Some faults are latched at start-up, so one may span a restart."""
-            self.play(fault)
-            if restart:
-                self.play(*(s.Level(pin, s.LOW) for pin in range(len(self.model.pins))))
+        @rule(channel=channels)
+        def visit_faults(self, channel: int) -> None:
+            """Some faults are latched at start-up, so each spans a restart."""
+            for target, kind in (
+                (channel, s.SHORT_FAULT),
+                (s.VOUT, s.SHORT_FAULT),
+                (channel, s.OPEN_FAULT),
+            ):
+                self.play(s.Inject(target, kind), s.Read())
+                self.play(*(s.Level(pin, s.LOW) for pin in range(len(fresh.pins))))
                 self.pause(max(limits_ns))
                 self.light()
                 self.pause(max(limits_ns))
-            self.play(s.Read(), *[s.Inject(fault.target, s.NO_FAULT)] * mend)
+                self.play(s.Read(), s.Inject(target, s.NO_FAULT), s.Read())
 
         @precondition(lambda _: fresh.ratings is not None)
         @rule(taus=st.integers(1, 3), survive=st.sampled_from(["off", "on"]))
@@ -207,7 +258,7 @@ def machine_for(
             self.pause(taus * self.model.settings["thermal_tau"])
             self.play(s.Read(), s.Set("theta_ja", "50"))
 
-        @rule(channel=st.sampled_from(range(len(fresh.channels))), percent=_NUDGES, nudge=_NUDGES)
+        @rule(channel=channels, percent=_NUDGES, nudge=_NUDGES)
         def expect(self, channel: int, percent: int, nudge: int) -> None:
             ma = self.model.outputs.ma[self.model.channels[channel]]
             nanoamps = round(ma * 1e6 / (1 + percent / 100)) + nudge
@@ -216,6 +267,9 @@ def machine_for(
         @precondition(lambda _: len(log) > 60)
         @rule()
         def reset(self) -> None:
+            self.start_again()
+
+        def start_again(self) -> None:
             with judged():
                 self.judge.finish()
             log.clear()

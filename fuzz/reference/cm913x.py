@@ -42,6 +42,7 @@ class Cm913x(Levels):
     }
     logic_pins = ("EN",)
     thresholds_v = (0.4, 1.8)
+    set_v = 0.66
     periods_ns = (5_000_000, 10_000_000)
     duty_above_percent = 20
 
@@ -49,14 +50,11 @@ class Cm913x(Levels):
         self.set_pins = ("ISET",) if self.board.part.name == "cm9130" else ("ISET1", "ISET2")
         super().power_on()
 
-    def limits_v(self) -> set[float]:
-        return super().limits_v() | {0.66}
-
     def regulate(self, mode: str, nets: Nets) -> Outputs:
         settings, corner = self.settings, self.settings["corner"]
         vin, on = max(settings["vin"], 0.0), mode == "active"
         accuracy = {"min": 0.99, "typ": 1.0, "max": 1.01}[corner]
-        asked_ma = [self.set_amps(pin, 0.66, nets) * 1000 * 1000 for pin in self.set_pins]
+        asked_ma = [self.set_amps(pin, nets) * 1000 * 1000 for pin in self.set_pins]
         strings = []
         for index, name in enumerate(self.channels):
             string = String.from_settings(name, min(asked_ma[index // 3], 50) * accuracy, settings)

@@ -47,10 +47,11 @@ class Cm9321(Levels):
     set_pins = ("ISET1", "ISET3")
     pulled_up = logic_pins = ("EN", "MODE")
     thresholds_v = (0.2, 1.0)
+    set_v = 1.22
     periods_ns = (20_000, 1_000_000)
 
     def limits_v(self) -> set[float]:
-        return super().limits_v() | {0.4, 0.9, 1.22}
+        return super().limits_v() | {0.4, 0.9}
 
     def _vset2(self, nets: Nets) -> float:
         vref = {"min": 1.18, "typ": 1.22, "max": 1.26}[self.settings["corner"]]
@@ -65,7 +66,7 @@ class Cm9321(Levels):
         oled_v = max(20 * self._vset2(nets), 0.0)
         asked = {"LED2": self.settings["oled_load"] * 1000 if oled_v else 0.0}
         for number in "13":
-            per_kilohm = self.set_amps(f"ISET{number}", 1.22, nets) / 1.22 * 1000
+            per_kilohm = self.set_amps(f"ISET{number}", nets) / self.set_v * 1000
             asked[f"LED{number}"] = (450 if interleaved else 730) * per_kilohm
         if max(asked.values()) < 0.6 - SLACK:
             asked = dict.fromkeys(asked, 0.0)

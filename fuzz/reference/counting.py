@@ -1,11 +1,15 @@
 """Pins that count pulses, one stretch of high or low at a time."""
 
 from abc import abstractmethod
+from copy import deepcopy
 from dataclasses import dataclass
+from itertools import pairwise
 
 from ledemu.fuzz.reference.model import Reference
+from ledemu.fuzz.reference.outputs import mean_of
 from ledemu.protocol import steps as s
 
+_MAX_PERIODS = 2000
 Window = tuple[int | None, int | None]
 """The shortest and longest legal widths; None where nobody has published one."""
 
@@ -51,6 +55,9 @@ class Counting(Reference):
     def power_on(self) -> None:
         self.wires = self.figures()
         self._pins = {name: _Pin(0, 0) for name in self.wires}
+        self._waves: dict[str, tuple[s.Pwm, int]] = {}
+        """Each pin's wave, and the time of its next edge."""
+        self._dark_until_ns = 0
 
     def board_changed(self) -> None:
         self.wires = self.figures()
@@ -117,12 +124,57 @@ class Counting(Reference):
         self.level(pin, s.HIGH if high else s.LOW)
 
     def pwm(self, pin: str, step: s.Pwm) -> None:
-        # Means over a wave are not a timeline; `selftest_waves` holds them to this model's edges.
-        self.undecided = True
+        self.level(pin, s.HIGH)
+        self.unrolled, self._dark_until_ns = True, self._ready_ns or 0
+        self._waves[pin] = step, self.now_ns + step.high_ns
+        self.settle()
+
+    def waving(self) -> bool:
+        return bool(self._waves)
+
+    def run_to(self, end_ns: int) -> None:
+        """An edge due just at `end_ns` waits, as the next step may take the pin over."""
+        periods = sum((end_ns - self.now_ns) // step.period_ns for step, _ in self._waves.values())
+        self.undecided |= periods > _MAX_PERIODS
+        while self._waves and not self.undecided:
+            pin = min(self._waves, key=lambda name: self._waves[name][1])
+            step, t_ns = self._waves[pin]
+            if t_ns >= end_ns:
+                break
+            super().run_to(t_ns)
+            rises = not self._pins[pin].high
+            self._edge(pin, rises)
+            self._waves[pin] = (
+                step,
+                t_ns + (step.high_ns if rises else step.period_ns - step.high_ns),
+            )
+        super().run_to(end_ns)
+
+    def mean_ma(self) -> dict[str, float] | None:
+        if len(self._waves) != 1:
+            return None if self._waves else self.outputs.ma
+        ((pin, (step, _)),) = self._waves.items()
+        if self.now_ns < self._dark_until_ns:
+            return None
+        if any(not other.rested for name, other in self._pins.items() if name != pin):
+            return None
+        # Let a copy run until every count has come round, then average one more trip.
+        ahead = deepcopy(self, {id(self.board): self.board, id(self.board.part): self.board.part})
+        after = self.wires[pin].after
+        ahead.run_to(self.now_ns + (len(after) + 2) * step.period_ns)
+        start_ns, ahead.history = ahead.now_ns, [(ahead.now_ns, ahead.outputs)]
+        trip = len(after) if 0 in after else len(after) - 1
+        ahead.run_to(start_ns + trip * step.period_ns)
+        spans = pairwise([*ahead.history, (ahead.now_ns, ahead.outputs)])
+        phases = [((b - a) / (ahead.now_ns - start_ns), outputs) for (a, outputs), (b, _) in spans]
+        return None if ahead.undecided else mean_of(phases).ma
 
     def level(self, pin: str, level: int) -> None:
+        self._waves.pop(pin, None)
+        self._edge(pin, level == s.HIGH)
+
+    def _edge(self, pin: str, rises: bool) -> None:
         state, wire = self._pins[pin], self.wires[pin]
-        rises = level == s.HIGH
         if rises == state.high:
             return
         illegal = self._judge(pin)

@@ -32,6 +32,8 @@ class Levels(Reference):
     pulled_up: ClassVar[tuple[str, ...]] = ()
     logic_pins: ClassVar[tuple[str, ...]]
     thresholds_v: ClassVar[tuple[float, float]]
+    set_v: ClassVar[float]
+    """Where the chip holds its set pins."""
     periods_ns: ClassVar[tuple[int, int]]
     duty_above_percent: ClassVar[int] = 0
 
@@ -53,7 +55,7 @@ class Levels(Reference):
         return {*self.periods_ns, self.settings["soft_start"] or 1, _BLINK_NS}
 
     def limits_v(self) -> set[float]:
-        return {-0.3, 0.0, *self.thresholds_v, 5.0}
+        return {-0.3, 0.0, *self.thresholds_v, self.set_v, 5.0}
 
     def _on_net(self, pin: str, signal: Signal) -> Signal:
         """A transistor grounds its net or lets go of it."""
@@ -93,7 +95,7 @@ class Levels(Reference):
         else:
             if "VSET2" in host.nets:
                 self.rate_input(pin, volts, 5.0)
-            high = volts > self.thresholds_v[0]
+            high = volts >= self.set_v
         self._put(pin, Signal(high, volts))
 
     def _put(self, pin: str, signal: Signal) -> None:
@@ -207,12 +209,12 @@ class Levels(Reference):
                 found.append((resistor.ohms, far_v))
         return found
 
-    def set_amps(self, pin: str, pin_v: float, nets: Nets) -> float:
+    def set_amps(self, pin: str, nets: Nets) -> float:
         """What flows out of a set pin; it sinks nothing."""
-        branches = self.resistors(pin, nets, pin_v)
+        branches = self.resistors(pin, nets, self.set_v)
         if (far_v := self.volts(nets[pin])) is not None:
             branches.append((self.settings[pin.lower().replace("iset", "rset")], far_v))
-        return max(sum((pin_v - far_v) / ohms for ohms, far_v in branches), 0.0)
+        return max(sum((self.set_v - far_v) / ohms for ohms, far_v in branches), 0.0)
 
     def switch_ohms(self, channel: str, nets: Nets) -> float | None:
         siemens = sum(

@@ -57,6 +57,8 @@ class Reference(ABC):
         self.reports: list[Report] = []
         self.undecided = False
         """The part's readings no longer say what it does, until the next reset."""
+        self.unrolled = False
+        """A `pwm` step has been played edge by edge, where the emulator gives only its means."""
         self.broken: dict[str, str] = {}
         self.enabled = self.hot = False
         self.mode = "shutdown"
@@ -113,6 +115,13 @@ class Reference(ABC):
 
     def counts(self) -> dict[str, int]:
         return {}
+
+    def mean_ma(self) -> dict[str, float] | None:
+        """Once `unrolled`: what a reading must show, or None while a wave is not yet steady."""
+        return self.outputs.ma
+
+    def waving(self) -> bool:
+        return False
 
     def pin_timers(self) -> list[int]:
         return []
@@ -251,6 +260,8 @@ class Reference(ABC):
             rise_c = self.settings["theta_ja"] * outputs.heat_mw / 1000
             self._settles_c = self.settings["ambient"] + rise_c
             self._crossing_ns = self._find_crossing(ratings)
+            # A mean heats the die otherwise than its wave does.
+            self.undecided |= self.unrolled and (self.hot or self._crossing_ns is not None)
 
     def junction_c(self, t_ns: int) -> float:
         since_ns, from_c = self._heat_from
