@@ -115,6 +115,7 @@ def machine_for(
             """Chance alone is slow to meet every limit from both sides."""
             if counting:
                 self.play(s.Set("out_of_spec", "drop" if drop else "count"))
+                self.play(s.Pulse(pin, 101, order[0], order[0]))
             for ns in order:
                 if counting:
                     self.play(s.Pulse(pin, 1, ns, ns), s.Pulse(pin, 1, order[0], ns), s.Read())
