@@ -112,6 +112,8 @@ class Levels(Reference):
 
     def _judge_edges(self, pin: str) -> None:
         """Raw edges are PWM after two quick periods, neither as much as twice the other."""
+        if pin == self._enable:
+            self._pwm_rise_ns = -1
         if len(self._rises[pin]) < 3:
             return
         first, second, third = self._rises[pin][-3:]

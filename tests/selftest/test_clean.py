@@ -4,7 +4,9 @@ import pytest
 
 from ledemu.clients import LinkError, UsageError, connect
 from ledemu.emulator.assemble import make_board
+from ledemu.emulator.core import Emulator
 from ledemu.emulator.parts import part_names
+from ledemu.formats.scenario import parse_scenario
 from ledemu.fuzz import selftest
 from ledemu.fuzz.selftest import run_selftest
 from support import ROOT, SOAK
@@ -84,3 +86,21 @@ def test_bounds_and_progress(monkeypatch):
     run_selftest(board, seed=1, examples=5, seconds=3600, progress=seen.append)
     assert seen == [1, 2, 3, 4, 5]
     assert run_selftest(board, seed=1, examples=None, seconds=1e-9).examples == 1
+
+
+@pytest.mark.parametrize(
+    ("scenario", "state"),
+    [
+        # Of two periods in a row one is 100 ms, so this is a blink, and it soft-starts.
+        ("pulse EN 2 low=20ms high=80ms; pulse EN 1 low=5ms high=1us", "starting"),
+        ("pulse EN 3 low=2ms high=5ms; low EN; wait 2ms; high EN", "active"),
+        # A second rise in the same nanosecond is no part of the wave.
+        ("pulse EN 3 low=2ms high=5ms; low EN; wait 2ms; high EN; low EN; high EN", "starting"),
+    ],
+)
+def test_both_models_tell_pwm_from_a_restart(scenario, state):
+    board = make_board("cm9130")
+    judge = selftest.Judge(board, Emulator(board))
+    for step in parse_scenario(scenario.replace(";", "\n"), board.description).steps:
+        judge.play(step)
+    assert judge.reference.outputs.state == state
