@@ -75,6 +75,17 @@ LEDEMU_ANALOG_(8) LEDEMU_ANALOG_(9) LEDEMU_ANALOG_(10) LEDEMU_ANALOG_(11)
 LEDEMU_ANALOG_(12) LEDEMU_ANALOG_(13) LEDEMU_ANALOG_(14) LEDEMU_ANALOG_(15)
 #endif
 
+/* B0 to B11111111: each macro adds one digit to the name. */
+#define LEDEMU_B0_(name, value) name = value,
+#define LEDEMU_B1_(b, v) b = v, LEDEMU_B0_(b##0, 2 * (v)) LEDEMU_B0_(b##1, 2 * (v) + 1)
+#define LEDEMU_B2_(b, v) b = v, LEDEMU_B1_(b##0, 2 * (v)) LEDEMU_B1_(b##1, 2 * (v) + 1)
+#define LEDEMU_B3_(b, v) b = v, LEDEMU_B2_(b##0, 2 * (v)) LEDEMU_B2_(b##1, 2 * (v) + 1)
+#define LEDEMU_B4_(b, v) b = v, LEDEMU_B3_(b##0, 2 * (v)) LEDEMU_B3_(b##1, 2 * (v) + 1)
+#define LEDEMU_B5_(b, v) b = v, LEDEMU_B4_(b##0, 2 * (v)) LEDEMU_B4_(b##1, 2 * (v) + 1)
+#define LEDEMU_B6_(b, v) b = v, LEDEMU_B5_(b##0, 2 * (v)) LEDEMU_B5_(b##1, 2 * (v) + 1)
+#define LEDEMU_B7_(b, v) b = v, LEDEMU_B6_(b##0, 2 * (v)) LEDEMU_B6_(b##1, 2 * (v) + 1)
+enum { LEDEMU_B7_(B0, 0) LEDEMU_B7_(B1, 1) };
+
 #pragma GCC visibility push(default)
 #ifdef __cplusplus
 extern "C" {
@@ -184,6 +195,8 @@ class Print {
     size_t print(unsigned number, int base = DEC) { return print((unsigned long)number, base); }
     size_t print(long number, int base = DEC);
     size_t print(unsigned long number, int base = DEC);
+    size_t print(long long number, int base = DEC) { return print((long)number, base); }
+    size_t print(unsigned long long n, int base = DEC) { return print((unsigned long)n, base); }
     size_t print(double number, int decimals = 2) { return print(String(number, decimals)); }
     size_t println() { return write("\r\n"); }
     template <class... T> size_t println(const T &...what) {

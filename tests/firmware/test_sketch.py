@@ -89,13 +89,13 @@ def test_printing_and_pwm_agree_with_the_real_core(run, sketch, board_build):
         Serial.println(map(5, 0, 10, 100, 0)); Serial.println(constrain(9, 0, 7));
         Serial.println(random(1000)); randomSeed(5); Serial.println(random(10, 99));
         Serial.println(A1); Serial.println(max(2, 3L)); Serial.println(abs(-3));
-        Serial.println();"""
+        Serial.println(B10110010 + B011); Serial.println();"""
     text = f"#include <Arduino.h>\nvoid setup() {{ {setup} }} void loop() {{}}"
     wiring = ("--part", "bl241", "--map", "ENB=PD5", "--map", "ENF=PB1")
     real = run("avr", board_build(text, PRESETS["uno"]), *wiring, "--for", "30ms")
     shim = sketch(setup, "", "", *BL241, "--map", "ENF=9", length="30ms")
     assert shim.err.split("\n") == real.err.split("\n")
-    assert real.err.count("\n") == 20
+    assert real.err.count("\n") == 21
     for pin in ("ENB", "ENF"):
         rise, fall, again = [t_ns for t_ns, _ in real.edges[pin][3:6]]
         (wave,) = (line.split()[2:] for line in shim.lines if line.startswith(f"pwm {pin}"))
