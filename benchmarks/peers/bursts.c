@@ -27,7 +27,8 @@ int main(int argc, char **argv) {
     ledemu_link link;
     FILE *file = argc > 2 ? fopen(argv[2], "r") : NULL;
     if (!file || ledemu_connect(&chip, &link, argv[1], &config)) return 2;
-    while (edges < MAX_EDGES && fscanf(file, "%llu %d", &times_ns[edges], &levels[edges]) == 2) edges++;
+    while (edges < MAX_EDGES && fscanf(file, "%llu %d", &times_ns[edges], &levels[edges]) == 2)
+        edges++;
 
     int enb = ledemu_pin(&chip, "ENB");
     while (getchar() != EOF) {

@@ -138,8 +138,12 @@ LEDEMU_PIN_FUNCTION_(pinMode, LEDEMU_PIN_MODE, uint8_t)
 LEDEMU_PIN_FUNCTION_(digitalWrite, LEDEMU_DIGITAL_WRITE, uint8_t)
 LEDEMU_PIN_FUNCTION_(analogWrite, LEDEMU_ANALOG_WRITE, int)
 
-template <class A, class B> constexpr auto min(A a, B b) -> decltype(a + b) { return b < a ? b : a; }
-template <class A, class B> constexpr auto max(A a, B b) -> decltype(a + b) { return b > a ? b : a; }
+template <class A, class B> constexpr auto min(A a, B b) -> decltype(a + b) {
+    return b < a ? b : a;
+}
+template <class A, class B> constexpr auto max(A a, B b) -> decltype(a + b) {
+    return b > a ? b : a;
+}
 long map(long x, long from_low, long from_high, long to_low, long to_high);
 long random(long below);
 long random(long least, long below);

@@ -144,7 +144,8 @@ void start() {
     write_ns = number("LEDEMU_WRITE_NS", setting("LEDEMU_WRITE_NS", UNO_WRITE_NS), 1, 1000000000);
     tick_ns = number("LEDEMU_TICK_NS", setting("LEDEMU_TICK_NS", UNO_TICK_NS), 1, 1000000000);
     each_pair("LEDEMU_PWM", UNO_PWM, [](const char *pin, const char *ticks) {
-        pins[number("LEDEMU_PWM", pin, 0, 255)].pwm_ticks = (unsigned)number("LEDEMU_PWM", ticks, 256, 510);
+        Pin &waving = pins[number("LEDEMU_PWM", pin, 0, 255)];
+        waving.pwm_ticks = (unsigned)number("LEDEMU_PWM", ticks, 256, 510);
     });
 
     const char *address = setting("LEDEMU_ADDRESS", nullptr);
@@ -203,7 +204,8 @@ void ledemu_arduino_pin(ledemu_arduino_call call, uint8_t number, int value, con
         pin.latch = value >= 128;
         if (pin.pwm_ticks && value != 0 && value != 255) {
             uint32_t compare = (uint8_t)value;
-            duty_ppm = pin.pwm_ticks == 256 ? (compare + 1) * 1000000 / 256 : compare * 1000000 / 255;
+            duty_ppm =
+                pin.pwm_ticks == 256 ? (compare + 1) * 1000000 / 256 : compare * 1000000 / 255;
             pin.latch = false;
         }
     }

@@ -24,7 +24,9 @@ long random(long below) {
     return (long)random_state % below;
 }
 
-long random(long least, long below) { return least < below ? least + random(below - least) : least; }
+long random(long least, long below) {
+    return least < below ? least + random(below - least) : least;
+}
 
 void shiftOut(uint8_t data_pin, uint8_t clock_pin, uint8_t order, uint8_t value) {
     for (int n = 0; n < 8; n++) {
@@ -54,7 +56,8 @@ static char *spelled(unsigned long number, int base, char ten, const char *sign)
 static char *spelled(long number, int base, char ten) {
     unsigned long bits = (unsigned long)number;
     if (number >= 0) return spelled(bits, base, ten, "");
-    return base == DEC ? spelled(0 - bits, base, ten, "-") : spelled(bits & 0xffffffff, base, ten, "");
+    if (base == DEC) return spelled(0 - bits, base, ten, "-");
+    return spelled(bits & 0xffffffff, base, ten, "");
 }
 
 String::String(const char *text) : text_(joined(text ? text : "", "")) {}

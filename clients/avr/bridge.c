@@ -270,7 +270,8 @@ int main(int argc, char **argv) {
     avr_global_logger_set(on_log);
     if (argc < 2) {
         for (avr_kind_t **kind = avr_kind; *kind; kind++)
-            for (int i = 0; i < 4 && (*kind)->names[i]; i++) fprintf(out, "%s\n", (*kind)->names[i]);
+            for (int i = 0; i < 4 && (*kind)->names[i]; i++)
+                fprintf(out, "%s\n", (*kind)->names[i]);
         return 0;
     }
     avr = avr_make_mcu_by_name(argv[1]);

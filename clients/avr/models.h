@@ -11,7 +11,7 @@ typedef enum { AWAKE, IDLE, POWER_SAVE, POWER_DOWN } sleep_mode_t;
 sleep_mode_t model_sleep_mode(const avr_t *avr);
 /* Puts a timer's outputs on their true pins. */
 void model_mend_timer(const avr_t *avr, avr_timer_t *timer);
-/* The name of a timer that the firmware has connected to this pin but that is not simulated, or 0. */
+/* The name of a timer that is connected to this pin but is not simulated, or 0. */
 char model_missing_output(const avr_t *avr, const avr_ioport_t *port, int bit);
 
 #endif

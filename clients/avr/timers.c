@@ -184,7 +184,8 @@ static void on_write(avr_t *avr, avr_io_addr_t address, uint8_t value, void *par
     }
     if (address == map->r_icr) c->icr = pair(address, map->r_icrh);
     for (int i = 0; i < UNITS; i++)
-        if (address == map->comp[i].r_ocr) c->outputs[i].written = pair(address, map->comp[i].r_ocrh);
+        if (address == map->comp[i].r_ocr)
+            c->outputs[i].written = pair(address, map->comp[i].r_ocrh);
     configure(c);
     schedule(c);
     on_rewire();
@@ -214,7 +215,8 @@ static void take_writes(avr_io_addr_t address, avr_io_write_t handler, counter_t
     mcu->io[AVR_DATA_TO_IO(address)].w.param = c;
 }
 
-void timers_install(avr_t *avr, void (*changed)(const output_t *, uint64_t), void (*rewired)(void)) {
+void timers_install(avr_t *avr, void (*changed)(const output_t *, uint64_t),
+                    void (*rewired)(void)) {
     mcu = avr;
     on_change = changed;
     on_rewire = rewired;
@@ -265,6 +267,7 @@ void timers_reset(void) {
 const output_t *timers_output(avr_io_addr_t port, int bit) {
     for (counter_t *c = counters; c < counters + counter_count; c++)
         for (const output_t *o = c->outputs; o < c->outputs + UNITS; o++)
-            if (o->connected && o->unit->com_pin.reg == port && o->unit->com_pin.bit == bit) return o;
+            if (o->connected && o->unit->com_pin.reg == port && o->unit->com_pin.bit == bit)
+                return o;
     return NULL;
 }

@@ -212,9 +212,10 @@ static ledemu_status await_reply(ledemu_chip *chip, uint8_t kind, size_t body_si
         int unsent = send_request(chip, kind, body_size);
         left_ms -= wait_ms;
         for (uint32_t seen = 0; wait_ms && seen < MAX_BYTES_PER_WAIT;) {
-            int damaged = 0, got;
+            int damaged = 0;
             if (chip->inbox_at == chip->inbox_size) {
-                got = transport->read(transport->context, chip->inbox, sizeof chip->inbox, &wait_ms);
+                int got =
+                    transport->read(transport->context, chip->inbox, sizeof chip->inbox, &wait_ms);
                 if (got < 0 || (size_t)got > sizeof chip->inbox)
                     return fail(chip, LEDEMU_LOST, "lost the daemon");
                 if (!got) break;

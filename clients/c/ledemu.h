@@ -37,7 +37,7 @@ extern "C" {
 
 typedef enum {
     LEDEMU_OK = 0,
-    LEDEMU_REFUSED = -1,  /* A bad argument, or a step that the chip refused. The session goes on. */
+    LEDEMU_REFUSED = -1,  /* A bad argument, or a refused step. The session goes on. */
     LEDEMU_FAILED = -2,   /* ledemu_expect found another current. The session goes on. */
     LEDEMU_BUSY = -3,     /* Another client is driving the chip. */
     LEDEMU_TIMEOUT = -4,  /* No answer. */

@@ -43,13 +43,13 @@ static int link_write(void *context, const uint8_t *data, size_t size) {
     uint32_t wait_ms = link->timeout_ms;
     while (size) {
         /* A daemon that has gone must be an error, not a SIGPIPE. */
-        ssize_t sent =
-            link->is_socket ? send(link->fd, data, size, MSG_NOSIGNAL) : write(link->fd, data, size);
+        ssize_t sent = link->is_socket ? send(link->fd, data, size, MSG_NOSIGNAL)
+                                       : write(link->fd, data, size);
         if (sent >= 0) {
             data += sent;
             size -= (size_t)sent;
-        } else if (errno != EINTR && (errno != EAGAIN || wait_for(link->fd, POLLOUT, &wait_ms) < 1)) {
-            return -1;
+        } else if (errno != EINTR) {
+            if (errno != EAGAIN || wait_for(link->fd, POLLOUT, &wait_ms) < 1) return -1;
         }
     }
     return 0;

@@ -14,9 +14,9 @@ typedef struct {
 } ledemu_link;
 
 /* Opens `address` and a session on it. The address is a port's path, tcp://HOST:PORT, or fd://N for
- * a connected socket that the link takes over. `config` may be NULL; its transport is filled in, and
- * its nonce and name if they are 0. `link` must last as long as `chip`. After a failure nothing is
- * left open, and chip->error says why. */
+ * a connected socket that the link takes over. `config` may be NULL; its transport is filled in,
+ * and its nonce and name if they are 0. `link` must last as long as `chip`. After a failure nothing
+ * is left open, and chip->error says why. */
 ledemu_status ledemu_connect(ledemu_chip *chip, ledemu_link *link, const char *address,
                              const ledemu_config *config);
 /* ledemu_close, and then closes the link. */

@@ -107,7 +107,8 @@ static int scripted_read(void *context, uint8_t *data, size_t size, uint32_t *wa
 
 static ledemu_status worked_session(void) {
     static const uint8_t pin_7_high[] = {7, 1};
-    ledemu_config config = {{scripted_write, scripted_read, NULL}, 0xc0ffee01, "fw", show, NULL, 0, 0};
+    ledemu_config config = {.transport = {scripted_write, scripted_read, NULL},
+                            .nonce = 0xc0ffee01, .name = "fw", .on_event = show};
     ledemu_reading r;
     turn = delimiters = 0;
     ledemu_open(chip, &config);

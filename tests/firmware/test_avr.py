@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import itertools
+import random
 
 import pytest
 from hypothesis import given
@@ -14,7 +15,7 @@ from ledemu.clients.firmware.symbols import SourceMap
 from ledemu.emulator.assemble import make_board
 from ledemu.emulator.core import Emulator
 from ledemu.protocol.errors import UsageError
-from support import ROOT, json_lines, ledemu, only, rules
+from support import ROOT, SOAK, json_lines, ledemu, only, rules
 
 BL241 = ("--part", "bl241", "--map", "ENB=PB0")
 BOTH = (*BL241, "--map", "ENF=PB1")
@@ -366,3 +367,15 @@ def test_other_commands_get_the_run_as_steps(examples):
     steps = list(itertools.chain(*avr_steps(args, path, emulator.description)))
     assert rules(emulator.run(steps)) == ["pulse_too_long"] * 2
     assert emulator.now_ns == 1_000_000
+
+
+@pytest.mark.parametrize("seed", range(200 if SOAK else 3))
+def test_any_use_of_the_timers_gives_a_run_that_ends(run, avr_build, seed):
+    chooser = random.Random(seed)
+    registers = [f"{name}{n}{unit}" for name in ("TCCR", "OCR") for n in "012" for unit in "AB"]
+    registers += ["TCNT0", "TCNT1", "TCNT2", "ICR1", "ASSR", "TIFR1", "PORTB", "PIND"]
+    values = [0, 1, 2, 9, 0x19, 0x81, 0xF3, 0xFF, *chooser.sample(range(2**16), 8)]
+    writes = [f"{chooser.choice(registers)} = {chooser.choice(values)};" for _ in range(300)]
+    elf = avr_build("DDRB = DDRD = 255;" + "_delay_us(9);".join(writes))
+    done = run("avr", elf, "--part=bl241", "--map=ENB=PB1", "--map=ENF=PD6", "--for=4ms")
+    assert (done.err, done.events[-1]["t_ns"]) == ("", 4_000_000)
