@@ -24,6 +24,8 @@ __tracebackhide__ = True
 
 _RIG = pytest.StashKey["Rig"]()
 _STALE_FIXTURES = pytest.StashKey[set[str]]()
+# The plain values of `parametrize` are fixtures too; from here in pytest 7, and in 8 and later.
+_PARAMETRIZE_HOMES = ("_pytest.fixtures", "_pytest.python")
 _SETTINGS = "_hypothesis_internal_use_settings"
 
 
@@ -135,9 +137,8 @@ def async_served_chip(request: pytest.FixtureRequest, _ledemu_rig: "Rig") -> Any
 @pytest.hookimpl(tryfirst=True)
 def pytest_fixture_setup(fixturedef: Any, request: pytest.FixtureRequest) -> None:
     """Note the fixtures that really are shared between a test's examples. Ours are not."""
-    # The plain values of `parametrize` are fixtures of pytest's own.
     home = getattr(fixturedef.func, "__module__", None)
-    if fixturedef.scope == "function" and home not in (__name__, "_pytest.python"):
+    if fixturedef.scope == "function" and home not in (__name__, *_PARAMETRIZE_HOMES):
         request.node.stash.setdefault(_STALE_FIXTURES, set()).add(fixturedef.argname)
 
 

@@ -122,11 +122,11 @@ def machine_for(
                 elif ns >= 10:
                     self.play(s.Pwm(pin, ns, 200_000), s.Pulse(pin, 3, ns - ns // 2, ns // 2))
 
-        @rule(pin=pins)
-        def visit_voltage_limits(self, pin: int) -> None:
+        @rule(pin=pins, before=st.sampled_from([s.OPEN, s.LOW, s.HIGH]))
+        def visit_voltage_limits(self, pin: int, before: int) -> None:
             for volts in sorted(self.model.limits_v()):
                 for nudge in (-1, 0, 1):
-                    self.play(s.Drive(pin, round(volts * 1e6) + nudge))
+                    self.play(s.Level(pin, before), s.Drive(pin, round(volts * 1e6) + nudge))
 
         @rule(
             name=st.sampled_from(sorted(trials)) | st.just("vin" if fresh.ratings else "resolution")
