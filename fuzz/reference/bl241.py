@@ -86,14 +86,21 @@ class Bl241(Counting):
     def _shorted(self) -> bool:
         return leds.is_short(leds.resistor_siemens(self.broken, self.settings))
 
+    def _found_at_start(self) -> tuple[set[str], bool]:
+        return {name for name, kind in self.broken.items() if kind == "open"}, self._shorted()
+
     def start(self) -> int:
-        self._unused = {name for name, kind in self.broken.items() if kind == "open"}
-        self._started_shorted = self._shorted()
+        found = self._found_at_start()
+        # The emulator does not repeat this check in each period of a wave.
+        self.undecided |= self.waving() and found != (self._unused, self._started_shorted)
+        self._unused, self._started_shorted = found
         return 10_000
 
     def board_changed(self) -> None:
         super().board_changed()
         self._started_shorted &= self._shorted()
+        latched = self._unused, self._started_shorted
+        self.undecided |= self.waving() and self._found_at_start() != latched
 
     def tripped(self) -> None:
         if not self.settings["counts_survive_trip"]:
