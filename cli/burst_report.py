@@ -12,11 +12,7 @@ from ledemu.formats.sink import Sink
 from ledemu.protocol import events as e
 from ledemu.protocol.bench import Bench
 from ledemu.protocol.checks import fit_text
-from ledemu.protocol.units import format_ns, format_quantity
-
-
-def _plural(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+from ledemu.protocol.units import counted, format_ns, format_quantity
 
 
 def _currents(ma: dict[str, float]) -> str:
@@ -36,7 +32,7 @@ class _Display(Display):
                 text += f" (at {format_ns(event.t_ns + shift_ns)} in the capture)"
             return colour, text
         did = ["on"] if event.woke else []
-        did += [_plural(event.pulses, "pulse")] if event.pulses else []
+        did += [counted(event.pulses, "pulse")] if event.pulses else []
         did += ["off"] if event.off else []
         count = "" if event.off else f"count {event.count}, "
         doubt = "" if event.count_known or event.off else " (a guess: the count is unknown)"
@@ -111,8 +107,8 @@ class BurstReport(Transcript):
         if not self.as_json:
             if means := self._means.ma():
                 print(f"Mean over whole on-off cycles: {_currents(means)}.")
-            found = [_plural(self._timeline.edges, "edge")]
-            found += [_plural(self._bursts, "burst")] if self.bench.description.counting else []
+            found = [counted(self._timeline.edges, "edge")]
+            found += [counted(self._bursts, "burst")] if self.bench.description.counting else []
             shift_ns = self._timeline.shift_ns
             origin = f" Time 0 is the capture's {format_ns(shift_ns)}." if shift_ns else ""
             print(f"{', '.join(found)}.{origin}")

@@ -14,6 +14,7 @@ from ledemu.protocol import events as e
 from ledemu.protocol.bench import Bench
 from ledemu.protocol.errors import StepError
 from ledemu.protocol.steps import Flush, Step
+from ledemu.protocol.units import counted
 
 if TYPE_CHECKING:
     from ledemu.emulator.board import Board
@@ -63,18 +64,12 @@ class Transcript:
         self.play([Flush()])
         failed = self.violations or self.failed_expects
         if not self.as_json:
-            counts = [_counted(self.violations, "violation")]
-            counts += [_counted(self.warnings, "warning")] if self.warnings else []
-            counts += (
-                [_counted(self.failed_expects, "failed expect")] if self.failed_expects else []
-            )
+            counts = [counted(self.violations, "violation")]
+            counts += [counted(self.warnings, "warning")] if self.warnings else []
+            counts += [counted(self.failed_expects, "failed expect")] if self.failed_expects else []
             verdict = paint("FAIL", RED) if failed else paint("PASS", GREEN)
             print(f"{verdict}: {', '.join(counts)}.")
         return 1 if failed else 0
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ledemu.emulator.board import DIRECT, Board, HostPin
+from ledemu.emulator.board import DIRECT, NMOS, OPEN_DRAIN, Board, HostPin
 from ledemu.emulator.chip import Chip
 from ledemu.emulator.circuit import SHUTDOWN, Point, mean_point
 from ledemu.emulator.dimming import PwmJudge, PwmLimits, Wave, joint_levels
@@ -107,7 +107,9 @@ class LevelChip(Chip):
         logic_nets = {i.name for i in self._part.inputs} - set(self._part.analog_pins)
         logic_nets |= {switch.gate for switch in self.board.switches}
         if host.through != DIRECT or logic_nets.intersection(host.nets):
-            high = self.logic_level(t_ns, host.name, volts, is_high(self._values[pin], self._pull))
+            pulls = [i.pull for i in self._part.inputs if i.name in host.nets]
+            pull = {OPEN_DRAIN: HIGH, NMOS: LOW}.get(host.through, max(pulls, default=LOW))
+            high = self.logic_level(t_ns, host.name, volts, is_high(self._values[pin], pull))
         else:
             # A set input is behind its resistor; any other analog pin takes the voltage itself.
             if set(host.nets) & (set(self._part.analog_pins) - set(self._part.set_pins)):

@@ -46,7 +46,10 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> UsageError:
     import difflib
 
     known = {choice.lower(): choice for choice in choices}
-    close = difflib.get_close_matches(str(name)[:60].lower(), known, n=1, cutoff=0.5)
+    typed = str(name)[:60].lower()
+    # Swapped letters are the likeliest slip, and difflib ranks them low in short names.
+    close = [choice for choice in known if sorted(choice) == sorted(typed)]
+    close = close or difflib.get_close_matches(typed, known, n=1, cutoff=0.5)
     guess = f" Did you mean {known[close[0]]}?" if close else ""
     listed = f" Choose from {', '.join(known.values())}." if 0 < len(known) <= 16 else ""
     return UsageError(f"unknown {kind} {quoted(name)}.{guess}{listed}")

@@ -119,3 +119,7 @@ def write_ns(ns: int) -> str:
 def write_scaled(count: int, exponent: int) -> str:
     """`count` times ten to the `exponent`, exactly."""
     return _trimmed(Decimal(count).scaleb(exponent))
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -13,7 +13,7 @@ from html import escape
 from ledemu.formats.atomic import AtomicFile
 from ledemu.protocol import events as e
 from ledemu.protocol.description import Description
-from ledemu.protocol.units import format_ns
+from ledemu.protocol.units import counted, format_ns
 from ledemu.web.excerpt import Excerpt, Kind
 from ledemu.web.feed import Feed, Json, describe, event_json, mark_json
 from ledemu.web.page import masthead, render_page
@@ -73,7 +73,7 @@ class RunReport:
         excerpt, totals = self._excerpt, self._excerpt.totals
         passed = not excerpt.failure_kinds
         nouns = {"violation": "violation", "warning": "warning", "expect": "failed expect"}
-        counts = [_counted(totals[k], nouns[k]) for k in nouns if totals[k] or k == "violation"]
+        counts = [counted(totals[k], nouns[k]) for k in nouns if totals[k] or k == "violation"]
         kinds = [*excerpt.failure_kinds.values(), *excerpt.warning_kinds.values()]
         cards = "".join(self._kind_card(index, kind) for index, kind in enumerate(kinds))
         if excerpt.other_kinds:
@@ -100,10 +100,6 @@ def _message(kind: Kind) -> str:
     event = kind.first.event
     assert isinstance(event, e.Notice | e.Expectation)
     return event.message
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _trace(excerpt: Excerpt) -> Json:

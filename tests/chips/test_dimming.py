@@ -127,3 +127,11 @@ def test_duty_through_a_transistor_is_its_high_time():
 def test_a_period_within_the_resolution_of_a_limit_is_not_judged():
     events = play(ON + wave("ISET1", 19_990, 10_000, 10), "cm9321", resolution="42ns")
     assert (rules(events), set(rules(events, "warning"))) == ([], {"cannot_judge"})
+
+
+@pytest.mark.parametrize(("part", "through"), [("cm9321", "nmos"), ("cm9133", "open_drain")])
+def test_an_open_transistor_stays_off_between_the_thresholds(tmp_path, part, through):
+    (board := tmp_path / "b.toml").write_text(
+        f"version = 1\n[pins.ISET1]\nthrough = '{through}'\nstart = 'open'"
+    )
+    assert read(ON + "drive ISET1 0.5V", part, board).ma["LED1"] == 0

@@ -69,6 +69,7 @@ def test_a_printed_time_keeps_every_nanosecond(ns):
     ("line", "said"),
     [
         ("hihg ENB", "Did you mean high?"),
+        ("high EBN", "Did you mean ENB?"),
         ("high EMB", "Did you mean ENB?"),
         ("wait 10", "needs a unit"),
         ("wait 10mA", "write it like 10us"),
