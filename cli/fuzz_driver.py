@@ -8,7 +8,7 @@ from typing import Any
 from ledemu.cli import options
 from ledemu.cli.avr_options import is_firmware
 from ledemu.cli.fuzz_options import search_from, space_from
-from ledemu.cli.fuzz_output import Output, Told, counted, note, output, progress_bar
+from ledemu.cli.fuzz_output import Output, Told, note, output, progress_bar
 from ledemu.cli.fuzz_target import load_target
 from ledemu.formats.text import display_name
 from ledemu.fuzz import margins, saved
@@ -20,7 +20,7 @@ from ledemu.fuzz.space import Space
 from ledemu.fuzz.telling import percent, sentence
 from ledemu.protocol.errors import UsageError
 from ledemu.protocol.steps import LEVELS
-from ledemu.protocol.units import format_ns
+from ledemu.protocol.units import counted, format_ns
 
 # The interrupt margin tries about this many lengths in each gap.
 _RUNS_PER_GAP = 10

@@ -26,6 +26,7 @@ from ledemu.fuzz.saved import folder_for, write_scenario
 from ledemu.protocol.checks import fit_text
 from ledemu.protocol.errors import UsageError
 from ledemu.protocol.steps import Step
+from ledemu.protocol.units import counted
 
 _MAX_LINE_BYTES = 8192
 
@@ -44,10 +45,6 @@ class Told:
     header: Sequence[str] = ()
     replay: str = ""
     """Its command, once it is saved."""
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def note(text: str) -> None:
