@@ -19,14 +19,14 @@ lint: $(VENV)/.dev
 	mkdir -p $(VENV)/typing && ln -sfn "$(CURDIR)" $(VENV)/typing/ledemu
 	cd $(VENV)/typing && MYPYPATH=. ../bin/mypy --strict $(addprefix -p ledemu.,$(PACKAGES))
 
-soak: $(VENV)/.dev
+soak: $(VENV)/.dev $(VENV)/.bench
 	.ci/system-packages
 	LEDEMU_SOAK=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --timeout 3600
 	LEDEMU_SOAK=1 $(BIN)/python -m benchmarks scale
 
 bench: $(VENV)/.bench
 	.ci/system-packages
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(ONLY)
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info
