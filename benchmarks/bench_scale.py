@@ -4,6 +4,7 @@
 """
 
 import os
+import statistics
 import subprocess
 import time
 from collections.abc import Iterator
@@ -29,20 +30,24 @@ def _run(batches: int) -> tuple[float, float]:
         ):
             assert watcher.stderr is not None
             watcher.stderr.readline()
-            begun = time.perf_counter()
+            seconds = 0.0
             for _ in range(batches):
-                chip.reset()
-                chip.apply(BATCH)
+                start_ns = chip.now_ns + 20_000
+                edges = [(start_ns + t_ns, pin, level) for t_ns, pin, level in BATCH]
+                begun = time.perf_counter()
+                chip.apply(edges)
                 chip.events()
-            seconds = time.perf_counter() - begun
+                seconds += time.perf_counter() - begun
             watcher.terminate()
         return seconds, peak_memory_mb(ready["pid"])
 
 
 def rows() -> Iterator[Row]:
-    # The small run's time is noisy, so it is taken before and after the large one.
-    before, (seconds, peak_mb), after = _run(BATCHES), _run(10 * BATCHES), _run(BATCHES)
-    small_s, small_mb = (before[0] + after[0]) / 2, max(before[1], after[1])
+    # One small run is noisy, so there are several, on both sides of the large one.
+    small = [_run(BATCHES) for _ in range(3)]
+    seconds, peak_mb = _run(10 * BATCHES)
+    small += [_run(BATCHES) for _ in range(3)]
+    small_s, small_mb = map(statistics.mean, zip(*small, strict=True))
     work = f"{BATCHES / 10:g} million edges, watched"
     yield Row(
         f"{work}: time",

@@ -42,12 +42,21 @@ class Display:
         self._colour = wants_colour()
         self._blocks = self._colour and (sys.stdout.encoding or "").lower() == "utf-8"
         self._full_ma = dict(zip(description.channels, description.full_ma, strict=True))
+        self._quoted = {name: json.dumps(name) for name in description.channels}
         self._width = max(map(len, description.channels))
 
     def text(self, events: list[e.Event]) -> str:
         if self._as_json:
-            return "".join([json.dumps(event.as_dict()) + "\n" for event in events])
+            return "".join([self._json(event) for event in events])
         return "".join([self._line(event) + "\n" for event in events])
+
+    def _json(self, event: e.Event) -> str:
+        if type(event) is e.Current:
+            # Most events are these, and this is several times quicker than the general way.
+            channel = self._quoted[event.channel]
+            fields = f'"t_ns": {event.t_ns}, "channel": {channel}, "ma": {event.ma}'
+            return f'{{"event": "current", {fields}}}\n'
+        return json.dumps(event.as_dict()) + "\n"
 
     def _paint(self, text: str, colour: str) -> str:
         return f"\x1b[{colour}m{text}\x1b[0m" if self._colour and text else text

@@ -1,5 +1,6 @@
 """The methods that every Python client has: one for each scenario step."""
 
+import gc
 import operator
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, suppress
@@ -21,6 +22,7 @@ from ledemu.protocol.units import parse_ns
 MAX_PENDING_EVENTS = 10_000_000
 Edge = tuple[int, str, int | str | None]
 _READ = s.Read()
+_LARGE_BATCH = 1000
 
 
 class Chip:
@@ -157,7 +159,16 @@ class Chip:
 
     def apply(self, edges: Iterable[Edge]) -> None:
         """Play any number of (t_ns, pin, level), at absolute times. Level: 0, 1, or "open"."""
-        self._play(_columns(edges, self._description))
+        batch = _columns(edges, self._description)
+        # A large batch makes many events and no cycles; scanning them costs a third of the time.
+        pause = len(batch.pins) >= _LARGE_BATCH and gc.isenabled()
+        if pause:
+            gc.disable()
+        try:
+            self._play(batch)
+        finally:
+            if pause:
+                gc.enable()
 
     def probe(self, edges: Iterable[Edge], settle: str | int) -> Reading:
         """`apply`, `wait` and `read` in one round trip."""

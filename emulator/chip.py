@@ -258,8 +258,8 @@ class Chip(ABC):
         events = self.events
         if state:
             events.append(e.State(t_ns, state))
-        if faults:
-            events.extend(e.Fault(t_ns, *fault) for fault in faults)
+        for fault in faults:
+            events.append(e.Fault(t_ns, *fault))
         for channel, ma in currents:
             # Half the time of calling Current(...).
             event = _new(Current)

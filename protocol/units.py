@@ -96,7 +96,8 @@ def format_ns(ns: int) -> str:
     """A duration with every nanosecond kept: 12625 is "12.625 µs"."""
     for exponent, unit in ((9, "s"), (6, "ms"), (3, "µs")):
         if abs(ns) >= 10**exponent:
-            return f"{_trimmed(Decimal(ns).scaleb(-exponent))} {unit}"
+            digits = str(ns)
+            return f"{digits[:-exponent]}.{digits[-exponent:]}".rstrip("0").rstrip(".") + f" {unit}"
     return f"{ns} ns"
 
 

@@ -1,4 +1,5 @@
 import asyncio
+import gc
 import inspect
 import subprocess
 import sys
@@ -149,3 +150,16 @@ import ledemu.emulator.daemon.server
 print(connect({daemon.tcp!r}).read().state, emulate("bl241").read().state)
 """
     assert subprocess.check_output([sys.executable, "-c", program]).split() == [b"shutdown"] * 2
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_a_large_batch_leaves_the_collector_as_it_was(collecting):
+    chip, edges = emulate("bl241"), [(n * 100, "ENB", n % 2) for n in range(2000)]
+    (gc.enable if collecting else gc.disable)()
+    try:
+        chip.apply(edges)
+        with pytest.raises(UsageError, match="backwards"):
+            chip.apply(edges)
+        assert gc.isenabled() is collecting
+    finally:
+        gc.enable()
