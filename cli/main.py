@@ -60,6 +60,17 @@ def build_parser(command: str | None, *, overview: bool = False) -> argparse.Arg
     return parser
 
 
+def _spread_maps(argv: list[str]) -> list[str]:
+    """Read `--map A=1 B=2` as `--map A=1 --map B=2`; argparse's way would swallow a file name."""
+    spread: list[str] = []
+    for word in argv:
+        is_pair = "=" in word and word.partition("=")[0].isidentifier()
+        if is_pair and spread[-2:-1] == ["--map"] and not os.path.exists(word):
+            spread.append("--map")
+        spread.append(word)
+    return spread
+
+
 def _dispatch(argv: list[str]) -> int:
     command = None
     if argv and not argv[0].startswith("-"):
@@ -71,7 +82,7 @@ def _dispatch(argv: list[str]) -> int:
     if not argv:
         parser.print_help(sys.stderr)
         return 2
-    args = parser.parse_args(argv[1:] if command else argv)
+    args = parser.parse_args(_spread_maps(argv[1:] if command else argv))
     args.argv = ["ledemu", *argv]
     status: int = args.run(args)
     sys.stdout.flush()

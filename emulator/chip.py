@@ -257,11 +257,13 @@ class Chip(ABC):
         state, faults, currents = old.changes.get(point) or self._change(old, point)
         events = self.events
         if state:
-            events.append(e.State(t_ns, state))
+            # Half the time of calling the class, here and below.
+            entered = _new(e.State)
+            entered.t_ns, entered.state = t_ns, state
+            events.append(entered)
         for fault in faults:
             events.append(e.Fault(t_ns, *fault))
         for channel, ma in currents:
-            # Half the time of calling Current(...).
             event = _new(Current)
             event.t_ns, event.channel, event.ma = t_ns, channel, ma
             events.append(event)

@@ -7,6 +7,7 @@ from math import lcm, prod
 from typing import NamedTuple
 
 from ledemu.emulator.chip import NEVER
+from ledemu.emulator.part import Note
 from ledemu.emulator.reports import Reports
 from ledemu.protocol.events import Caution, Violation
 from ledemu.protocol.steps import HIGH, LOW, PPM, Pwm
@@ -14,6 +15,12 @@ from ledemu.protocol.units import format_quantity
 
 BLINK_NS = 100_000_000
 """Raw edges with a period this long are blinks, not PWM."""
+WHAT_IS_PWM = Note(
+    "What counts as PWM",
+    "assumed",
+    "Any `pwm` step; or raw edges with two periods in a row under 100 ms and less than a "
+    "factor of two apart.",
+)
 _RULES = ("pwm_frequency", "pwm_duty")
 _MAX_JOINT_PERIODS = 256
 
@@ -35,13 +42,16 @@ class PwmJudge:
 
     def forget(self) -> None:
         self.on_ns = self.off_ns = -NEVER
-        self.period_ns = NEVER
+        self.period_ns = self._lit_ns = NEVER
         self.running = False
         """The last two periods were quick and alike."""
 
     def turned_on(self, t_ns: int) -> None:
         period_ns, lit_ns, last_ns = t_ns - self.on_ns, self.off_ns - self.on_ns, self.period_ns
-        self.on_ns, self.period_ns = t_ns, period_ns
+        self.on_ns = t_ns
+        if period_ns == last_ns and lit_ns == self._lit_ns and self.running and not self._breaches:
+            return
+        self.period_ns, self._lit_ns = period_ns, lit_ns
         quick = period_ns < BLINK_NS and last_ns < BLINK_NS
         self.running = quick and period_ns < 2 * last_ns < 4 * period_ns
         shortest_ns, longest_ns, duty_ppm = self._limits

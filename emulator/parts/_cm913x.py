@@ -6,7 +6,7 @@ Follows California Micro Devices' two datasheets, which differ only in the numbe
 from collections.abc import Mapping
 
 from ledemu.emulator.circuit import ACTIVE, Point
-from ledemu.emulator.dimming import PwmLimits
+from ledemu.emulator.dimming import WHAT_IS_PWM, PwmLimits
 from ledemu.emulator.leveled import LEVEL_SETTINGS, LevelPart
 from ledemu.emulator.loads import Loads, over_rating
 from ledemu.emulator.part import Input, Logic, Note
@@ -47,12 +47,7 @@ NOTES = (
         "100 to 200 Hz and a duty above 20%, on EN or a set resistor. Duty is the time that the "
         "LEDs are on, so on ISET it is the low time.",
     ),
-    Note(
-        "What counts as PWM",
-        "assumed",
-        "Any `pwm` step; or raw edges with two periods in a row under 100 ms and less than a "
-        "factor of two apart.",
-    ),
+    WHAT_IS_PWM,
     Note(
         "Pump",
         "derived",

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from ledemu.emulator.boost import Boost
 from ledemu.emulator.circuit import ACTIVE, Led, Point, mean_point
-from ledemu.emulator.dimming import PwmLimits
+from ledemu.emulator.dimming import WHAT_IS_PWM, PwmLimits
 from ledemu.emulator.leveled import LEVEL_SETTINGS, LevelPart
 from ledemu.emulator.loads import Loads, over_rating
 from ledemu.emulator.part import Input, Logic, Note
@@ -100,12 +100,7 @@ NOTES = (
         "stated",
         "1 to 50 kHz. More duty is less current through a set resistor, more through a transistor.",
     ),
-    Note(
-        "What counts as PWM",
-        "assumed",
-        "Any `pwm` step; or raw edges with two periods in a row under 100 ms and less than a "
-        "factor of two apart.",
-    ),
+    WHAT_IS_PWM,
     Note(
         "No-load mode",
         "derived",

@@ -3,7 +3,7 @@ import subprocess
 
 import pytest
 
-from support import LEDEMU, json_lines, ledemu, only
+from support import LEDEMU, ROOT, json_lines, ledemu, only
 
 STROBE = "high ENB\nwait 10us\npulse ENB 3\nwait 10us\nread\n"
 
@@ -107,3 +107,9 @@ def test_an_output_never_replaces_an_input_or_half_writes(tmp_path):
 
 def test_an_empty_scenario_is_pointed_out():
     assert "<stdin> has no steps" in ledemu("run", "-", "--part", "bl241", stdin="# none").stderr
+
+
+def test_one_map_flag_takes_several_pairs():
+    capture = ROOT / "examples/captures/dimming.sr"
+    done = ledemu("check", "--part", "bl241", "--map", "ENB=D0", "ENF=D1", capture)
+    assert "ENB is D0; ENF is D1" in done.stdout
