@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -9,6 +10,11 @@ _QUIET = {"deadline": None, "database": None, "suppress_health_check": list(Heal
 settings.register_profile("quick", max_examples=100, derandomize=True, **_QUIET)
 settings.register_profile("soak", max_examples=5000, **_QUIET)
 settings.load_profile("soak" if os.environ.get("LEDEMU_SOAK") else "quick")
+
+
+def pytest_collection_finish():
+    """Importing vcdvcd makes SIGPIPE fatal, which would kill a test that writes to a dead peer."""
+    signal.signal(signal.SIGPIPE, signal.SIG_IGN)
 
 
 @pytest.fixture

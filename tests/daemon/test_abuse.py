@@ -8,6 +8,7 @@ import socket
 import struct
 import subprocess
 import threading
+from math import inf
 from pathlib import Path
 
 import pytest
@@ -80,10 +81,15 @@ def spoil(data, chooser, rate):
 
 
 @contextlib.contextmanager
-def bad_line(daemon, seed, rate):
+def bad_line(daemon, seed, rate, life):
+    """After `life` bytes in one direction, nothing more gets through unharmed."""
+
     def relay(source, sink, chooser):
+        carried = 0
         with contextlib.suppress(OSError):
             while data := source.recv(65536):
+                if (carried := carried + len(data)) > life:
+                    data = bytes(byte ^ 1 for byte in data)
                 for piece in spoil(data * (2 if chooser.random() < rate else 1), chooser, rate):
                     sink.sendall(piece)
         with contextlib.suppress(OSError):
@@ -105,8 +111,13 @@ def bad_line(daemon, seed, rate):
         thread.join()
 
 
-@pytest.mark.parametrize(("rate", "mended"), [(0.03, True), (0.9, False)])
-def test_a_bad_line_gives_the_right_events_or_a_clear_error(daemon, monkeypatch, rate, mended):
+@pytest.mark.parametrize(
+    ("rate", "life", "timeout", "outcomes"),
+    [(0.03, inf, 20, {"right"}), (0.9, inf, 0.1, {"right", "error"}), (0.03, 3000, 0.1, {"error"})],
+)
+def test_a_bad_line_gives_the_right_events_or_a_clear_error(
+    daemon, monkeypatch, rate, life, timeout, outcomes
+):
     monkeypatch.setattr(remote, "_RESEND_S", 0.01)
 
     def session(chip, seed):
@@ -117,13 +128,14 @@ def test_a_bad_line_gives_the_right_events_or_a_clear_error(daemon, monkeypatch,
                 chip.probe(strobes(chooser, chip.now_ns, 40), "10us")
         return chip.events()
 
-    finished = []
     for seed in range(1, 200 if SOAK else 6):
-        with bad_line(daemon, seed, rate) as address, contextlib.suppress(LinkError):
-            events = session(connect(address, timeout=20 if mended else 0.1), seed)
-            assert events == session(emulate("bl241"), seed)
-            finished.append(seed)
-    assert (len(finished) == seed) is mended
+        with bad_line(daemon, seed, rate, life) as address:
+            try:
+                events = session(connect(address, timeout=timeout), seed)
+                outcome = "right" if events == session(emulate("bl241"), seed) else "wrong"
+            except LinkError:
+                outcome = "error"
+        assert outcome in outcomes
 
 
 def descriptors(daemon):
