@@ -97,15 +97,27 @@ class RemoteBench:
         return LinkError(f"lost the daemon at {self.address}: {reason}.")
 
     def _exchange(self, kind: int, body: bytes) -> Items:
-        """Send one request, and return the records of its reply."""
+        return self._answer(self._ask(kind, body))
+
+    def _ask(self, kind: int, body: bytes) -> bytes:
+        """Send a request, and return its frame for `_answer`."""
         if self._closed:
             raise LinkError(f"the connection to {self.address} is closed.")
         if self._waiting:
             raise self._lost("an earlier call was cut short; connect again")
         self._sequence = (self._sequence + 1) & 0xFFFF
         self._waiting = True
+        request = encode_frame(kind, self._nonce, self._sequence, body)
         try:
-            reply = self._await_reply(encode_frame(kind, self._nonce, self._sequence, body))
+            self._channel.send(request)
+        except OSError as error:
+            raise self._lost(error.strerror or "the port has closed") from None
+        return request
+
+    def _answer(self, request: bytes) -> Items:
+        """The records of the reply to the request that was sent last."""
+        try:
+            reply = self._await_reply(request)
             if len(reply) < records.REPLY_HEAD.size:
                 raise WireError("a reply is too short")
             self._more, self.now_ns = records.REPLY_HEAD.unpack_from(reply)
@@ -125,7 +137,6 @@ class RemoteBench:
         """The daemon answers a repeated request from memory, so repeating one is always safe."""
         channel, sent_s = self._channel, time.monotonic()
         deadline_s = sent_s + self._timeout_s
-        channel.send(request)
         # Each copy of a request can draw a damaged reply, so answering them all would snowball.
         hasty_tries = _HASTY_TRIES
         while True:
@@ -163,9 +174,24 @@ class RemoteBench:
         if code not in (Code.REFUSED, Code.STOPPED):
             raise self._lost(message.removesuffix("."))
 
-    def _converse(self, kind: int, body: bytes, indices: list[int]) -> Iterator[list[Event]]:
-        while True:
-            items = self._exchange(kind, body)
+    def _converse(
+        self, kind: int, bodies: Iterator[tuple[bytes, list[int]]]
+    ) -> Iterator[list[Event]]:
+        """Send each body, with the indices of its steps, and yield the events of every reply."""
+        body, indices = next(bodies)
+        request: bytes | None = self._ask(kind, body)
+        upcoming = next(bodies, None)
+        while request:
+            items = self._answer(request)
+            refused = bool(items) and items[-1][0] == _ERROR
+            # The next request leaves first, so that the daemon works while this end decodes.
+            request = None
+            if self._more and not refused:
+                request = self._ask(_MORE, b"")
+            elif upcoming and not refused:
+                body, indices = upcoming
+                request = self._ask(kind, body)
+                upcoming = next(bodies, None)
             try:
                 events = self._codec.decode(items)
             except WireError as error:
@@ -173,12 +199,12 @@ class RemoteBench:
             if self._early:
                 events, self._early = self._early + events, []
             yield events
-            if items and items[-1][0] == _ERROR:
+            if refused:
                 _, step, message = records.unpack(*items[-1])
                 raise StepError(message, indices[step] if step < len(indices) else 0)
-            if not self._more:
-                return
-            kind, body = _MORE, b""
+
+    def _drain(self) -> Iterator[list[Event]]:
+        return self._converse(_MORE, iter([(b"", [])]))
 
     def check(self, steps: Sequence[Step]) -> None:
         """Only the daemon knows the part's settings and thresholds, so it checks those steps."""
@@ -189,9 +215,10 @@ class RemoteBench:
                 doubtful.setdefault(step, index)
         if doubtful:
             places = list(doubtful.values())
-            for body, indices in encode_steps(list(doubtful)):
-                for events in self._converse(Kind.CHECK, body, [places[i] for i in indices]):
-                    self._early += events
+            bodies = encode_steps(list(doubtful))
+            located = ((body, [places[i] for i in indices]) for body, indices in bodies)
+            for events in self._converse(Kind.CHECK, located):
+                self._early = events
 
     def play(self, steps: Sequence[Step]) -> Iterator[list[Event]]:
         self.check(steps)
@@ -199,14 +226,13 @@ class RemoteBench:
 
     def _play(self, steps: Sequence[Step]) -> Iterator[list[Event]]:
         if self._more:
-            yield from self._converse(_MORE, b"", [])
-        for body, indices in encode_steps(steps):
-            yield from self._converse(_STEPS, body, indices)
+            yield from self._drain()
+        yield from self._converse(_STEPS, encode_steps(steps))
 
     def watch(self) -> Iterator[list[Event]]:
         """A watcher's events as they come; about once a second, an empty list if there are none."""
         while True:
-            yield from self._converse(_MORE, b"", [])
+            yield from self._drain()
 
     def close(self) -> None:
         if not self._closed:

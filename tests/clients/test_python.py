@@ -163,3 +163,10 @@ def test_a_large_batch_leaves_the_collector_as_it_was(collecting):
         assert gc.isenabled() is collecting
     finally:
         gc.enable()
+
+
+def test_a_refusal_does_not_lose_the_events_of_power_on(serve):
+    with connect(serve("--part", "bl241", "--set", "vin=9V", "--tcp", "0").tcp) as chip:
+        with pytest.raises(UsageError):
+            chip.set("rb", 0)
+    assert [event.rule for event in chip.events()] == ["absolute_maximum"]
