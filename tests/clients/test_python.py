@@ -166,7 +166,7 @@ def test_a_large_batch_leaves_the_collector_as_it_was(collecting):
 
 
 def test_a_refusal_does_not_lose_the_events_of_power_on(serve):
-    with connect(serve("--part", "bl241", "--set", "vin=9V", "--tcp", "0").tcp) as chip:
-        with pytest.raises(UsageError):
-            chip.set("rb", 0)
+    daemon = serve("--part", "bl241", "--set", "vin=9V", "--tcp", "0")
+    with connect(daemon.tcp) as chip, pytest.raises(UsageError):
+        chip.set("rb", 0)
     assert [event.rule for event in chip.events()] == ["absolute_maximum"]
